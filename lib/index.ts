@@ -1,0 +1,1 @@
+export { InvalidError, MyelinError, UnsupportedError } from './core/errors.ts';
