@@ -1,0 +1,56 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander';
+import manifest from '../../package.json' with { type: 'json' };
+import { describeError, errorCode, MyelinError, UsageError } from '../core/errors.ts';
+import { type CommonOptions, type ExitStatus, printJson, progress } from './command.ts';
+
+const program = new Command('myelin')
+  .description('Runs an Azure Synapse workspace without Synapse.')
+  .version(manifest.version)
+  .showSuggestionAfterError()
+  .exitOverride();
+
+type Handler<Options> = (options: Options, argument?: string) => Promise<ExitStatus>;
+
+/** Declares a command. Its module loads only when it is chosen, which keeps every start quick. */
+function command<Options extends CommonOptions>(
+  usage: string,
+  description: string,
+  load: () => Promise<{ main: Handler<Options> }>,
+): Command {
+  const declared = program
+    .command(usage)
+    .description(description)
+    .option('--workspace <dir>', 'the workspace folder (default: ./workspace if it exists, else .)')
+    .option('--data <dir>', 'the data folder', '.myelin')
+    .option('--json', 'print only JSON on standard output');
+  return declared.action(async () => {
+    process.exitCode = await (await load()).main(declared.opts<Options>(), declared.args[0]);
+  });
+}
+
+command(
+  'validate',
+  'load and compile every artifact, touching no data',
+  () => import('./commands/validate.ts'),
+);
+
+function reportFailure(error: unknown): ExitStatus {
+  // Commander has printed its own message already.
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  const isFault = error instanceof Error && !(error instanceof MyelinError) && process.env.MYELIN_DEBUG;
+  progress(`error: ${isFault ? error.stack : describeError(error)}`);
+  if (process.argv.includes('--json')) {
+    printJson({ error: { code: String(errorCode(error) ?? 'Failed'), message: describeError(error) } });
+  }
+  return error instanceof UsageError ? 2 : 1;
+}
+
+// A reader such as `head` may stop early.
+process.stdout.on('error', (error) => {
+  if (errorCode(error) !== 'EPIPE') throw error;
+});
+
+await program.parseAsync().catch((error) => {
+  process.exitCode = reportFailure(error);
+});

@@ -1,0 +1,42 @@
+import type { Diagnostic } from '../core/diagnostics.ts';
+import type { Position } from '../core/errors.ts';
+import type { JsonObject, JsonPath } from '../core/json.ts';
+
+/** Each kind is the name of its folder in the git layout. */
+export const ARTIFACT_KINDS = [
+  'pipeline',
+  'dataflow',
+  'dataset',
+  'linkedService',
+  'notebook',
+  'sqlscript',
+  'trigger',
+  'sparkJobDefinition',
+  'factory',
+] as const;
+export type ArtifactKind = (typeof ARTIFACT_KINDS)[number];
+
+export const KIND_NOUNS: Record<ArtifactKind, string> = {
+  pipeline: 'pipeline',
+  dataflow: 'data flow',
+  dataset: 'dataset',
+  linkedService: 'linked service',
+  notebook: 'notebook',
+  sqlscript: 'SQL script',
+  trigger: 'trigger',
+  sparkJobDefinition: 'Spark job definition',
+  factory: 'factory',
+};
+
+export interface Artifact {
+  readonly kind: ArtifactKind;
+  readonly name: string;
+  /** Relative to the workspace, with forward slashes. */
+  readonly file: string;
+  /** The artifact's `properties`. An .ipynb file is a notebook's properties, and a .sql file its `content.query`. */
+  readonly properties: JsonObject;
+  /** What loading found. With an error here, `properties` may be empty. */
+  readonly diagnostics: readonly Diagnostic[];
+  /** Where a value of `properties` stands in the file. This parses the file again, so ask only for a diagnostic. */
+  locate(...path: JsonPath): Position;
+}

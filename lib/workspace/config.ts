@@ -1,0 +1,102 @@
+import { join } from 'node:path';
+import * as z from 'zod';
+import { InvalidError } from '../core/errors.ts';
+import { isJsonObject, type Json, type JsonPath } from '../core/json.ts';
+import { sameName } from '../core/names.ts';
+import { readWorkspaceFile } from './files.ts';
+import { JsonDocument } from './json-document.ts';
+import { parseShape } from './shape.ts';
+
+export const CONFIG_FILE = 'myelin.json';
+
+const endpoint = z.strictObject({
+  url: z
+    .string()
+    .optional()
+    .describe('The service address. Without a key, Myelin signs in with Microsoft Entra.'),
+  connectionString: z.string().optional(),
+  key: z.string().optional().describe('An account or function key.'),
+});
+export type Endpoint = z.infer<typeof endpoint>;
+
+const engineName = z.enum(['duckdb', 'spark']);
+export type EngineName = z.infer<typeof engineName>;
+
+const byName = <T extends z.ZodType>(value: T, description: string) =>
+  z.record(z.string(), value).default({}).describe(description);
+
+export const configSchema = z.strictObject({
+  $schema: z.string().optional(),
+  name: z.string().default('myelin').describe('The workspace name that @pipeline().DataFactory gives.'),
+  storage: z
+    .union([z.enum(['folder', 'azurite']), endpoint])
+    .default('folder')
+    .describe('Where the lake is: the data folder, an Azurite that Myelin starts, or a storage account.'),
+  defaultContainer: z
+    .string()
+    .default('synapse')
+    .describe('The container for paths that name none, and for tables.'),
+  cosmos: endpoint
+    .optional()
+    .describe('The Cosmos DB account for all that is not bound otherwise. Default: the embedded store.'),
+  accounts: byName(endpoint, 'Storage and Cosmos DB accounts bound to real endpoints, by account name.'),
+  linkedServices: byName(endpoint, 'Linked services bound to real endpoints, by name.'),
+  databases: byName(endpoint, 'SQL pools and databases bound to Azure SQL, by name.'),
+  allowHosts: z
+    .array(z.string())
+    .default([])
+    .describe('Hosts that a run may call besides loopback. "*.example.com" matches subdomains.'),
+  globalParameters: byName(z.json(), 'Values for @pipeline().globalParameters.'),
+  activities: byName(
+    z.strictObject({
+      output: z.json().optional().describe('A stand-in output. The activity does not run.'),
+      engine: engineName.optional(),
+    }),
+    'Settings for single activities, keyed "pipeline/activity".',
+  ),
+  engine: engineName.default('duckdb').describe('What runs data flows and notebooks.'),
+  duckdb: z
+    .strictObject({
+      memoryMegabytes: z.int().positive().optional(),
+      threads: z.int().positive().optional(),
+      spillMegabytes: z.int().positive().optional(),
+    })
+    .default({}),
+  python: z
+    .string()
+    .optional()
+    .describe('A CPython executable for notebooks. Default: the built-in Pyodide.'),
+});
+
+export type Config = z.infer<typeof configSchema>;
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+/** Reads a workspace's myelin.json, if it has one, with each ${NAME} taken from the environment. */
+export async function loadConfig(root: string, environment: Environment): Promise<Config> {
+  const document = new JsonDocument(
+    CONFIG_FILE,
+    (await readWorkspaceFile(join(root, CONFIG_FILE)))?.text ?? '{}',
+  );
+  const expand = (value: Json, path: JsonPath): Json => {
+    if (Array.isArray(value)) return value.map((item, index) => expand(item, [...path, index]));
+    if (isJsonObject(value)) {
+      return Object.fromEntries(
+        Object.entries(value).map(([key, item]) => [key, expand(item, [...path, key])]),
+      );
+    }
+    if (typeof value !== 'string') return value;
+    return value.replace(/\$\{(\w+)\}/g, (_, name: string) => {
+      const found = environment[name];
+      if (found !== undefined) return found;
+      throw new InvalidError('MissingSetting', `The environment variable ${name} is not set.`, {
+        at: document.locate(path),
+      });
+    });
+  };
+  return parseShape(configSchema, expand(document.value, []), (...path) => document.locate(path));
+}
+
+/** An entry of one of the by-name settings, ignoring case as Synapse does. */
+export function settingFor<T>(settings: Readonly<Record<string, T>>, name: string): T | undefined {
+  return Object.entries(settings).find(([key]) => sameName(key, name))?.[1];
+}

@@ -1,0 +1,56 @@
+import { readdir, readFile, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { mapConcurrently } from '../core/concurrency.ts';
+import { UsageError } from '../core/errors.ts';
+import { sameName } from '../core/names.ts';
+import { decodeText } from '../core/text.ts';
+import { ARTIFACT_KINDS, type ArtifactKind } from './artifact.ts';
+
+export interface WorkspaceFile {
+  /** Relative to the workspace, with forward slashes. */
+  readonly file: string;
+  /** Absent for a file at the root, which counts only if it is an ARM template. */
+  readonly kind?: ArtifactKind;
+  readonly text: string;
+  readonly problem?: 'notUnicode' | 'tooLarge';
+}
+
+export const MAX_ARTIFACT_MEGABYTES = 64;
+const PLAIN_FORMS: Partial<Record<ArtifactKind, string>> = { notebook: '.ipynb', sqlscript: '.sql' };
+const ROOT_TEMPLATE = /template.*\.json$/i;
+
+/** Reads the text of every artifact file in a workspace folder. */
+export async function readWorkspaceFiles(root: string): Promise<WorkspaceFile[]> {
+  const names = await readdir(root).catch((cause) => {
+    throw new UsageError('WorkspaceNotFound', `The workspace folder '${root}' cannot be read.`, { cause });
+  });
+  const found: Pick<WorkspaceFile, 'file' | 'kind'>[] = [];
+  for (const name of names.sort()) {
+    const kind = ARTIFACT_KINDS.find((candidate) => sameName(candidate, name));
+    if (!kind && ROOT_TEMPLATE.test(name)) found.push({ file: name });
+    if (!kind || !(await stat(join(root, name))).isDirectory()) continue;
+    for (const path of (await readdir(join(root, name), { recursive: true })).sort()) {
+      const file = `${name}/${path.replaceAll('\\', '/')}`;
+      const isArtifact = ['.json', PLAIN_FORMS[kind]].some(
+        (extension) => extension && file.toLowerCase().endsWith(extension),
+      );
+      if (isArtifact && !file.includes('/.')) found.push({ file, kind });
+    }
+  }
+  const files = await mapConcurrently(found, 32, async (entry) => {
+    const read = await readWorkspaceFile(join(root, entry.file));
+    return read ? [{ ...entry, ...read }] : [];
+  });
+  return files.flat();
+}
+
+/** Undefined when the path is not a file. */
+export async function readWorkspaceFile(
+  path: string,
+): Promise<Pick<WorkspaceFile, 'text' | 'problem'> | undefined> {
+  const stats = await stat(path).catch(() => undefined);
+  if (!stats?.isFile()) return undefined;
+  if (stats.size > MAX_ARTIFACT_MEGABYTES * 2 ** 20) return { text: '', problem: 'tooLarge' };
+  const { text, guessed } = decodeText(await readFile(path));
+  return guessed ? { text, problem: 'notUnicode' } : { text };
+}
