@@ -1,0 +1,158 @@
+import type {
+  Assignment,
+  ChangeStatement,
+  Delete,
+  Insert,
+  Merge,
+  MergeAction,
+  MergeClause,
+  Update,
+} from '../syntax/changes.ts';
+import type { CommonTable, NamedTable } from '../syntax/queries.ts';
+import type { Parser } from './parser.ts';
+import { parseAssigned, parseValueOrDefault, skipQueryOptions } from './queries.ts';
+import { parseAlias, parseTableName, skipTableHints } from './tables.ts';
+
+type Head = Pick<ChangeStatement, 'ctes' | 'at'>;
+
+const STATEMENTS: Readonly<Record<string, (parser: Parser, head: Head) => ChangeStatement>> = {
+  INSERT: parseInsert,
+  UPDATE: parseUpdate,
+  DELETE: parseDelete,
+  MERGE: parseMerge,
+};
+
+/** INSERT, UPDATE, DELETE or MERGE, if one comes next. The caller has read any WITH clause. */
+export function parseChange(parser: Parser, ctes: readonly CommonTable[] = []): ChangeStatement | undefined {
+  const parse = STATEMENTS[parser.peek().key];
+  if (!parse) return undefined;
+  const { at, key } = parser.next();
+  if (parser.has('top') && parser.is('TOP')) parser.unsupported(`${key} TOP`);
+  const statement = parse(parser, { ctes, at });
+  refuseOutput(parser);
+  skipQueryOptions(parser);
+  return statement;
+}
+
+function refuseOutput(parser: Parser): void {
+  if (parser.has('change from') && parser.is('OUTPUT')) parser.unsupported('the OUTPUT clause');
+}
+
+function parseTarget(parser: Parser, { aliased = true } = {}): NamedTable {
+  const { at } = parser;
+  const name = parseTableName(parser);
+  skipTableHints(parser);
+  refuseOutput(parser);
+  const alias = aliased && !parser.is('SET') && !parser.is('USING') ? parseAlias(parser) : undefined;
+  return { kind: 'table', name, alias, at };
+}
+
+function parseColumnList(parser: Parser): string[] | undefined {
+  return parser.is('(') && parser.isIdentifier(1) && !parser.isQuery(1)
+    ? parser.tuple(() => parser.name().at(-1) ?? '')
+    : undefined;
+}
+
+/** `PARTITION (a = 1, b)`, or no columns where there is none. */
+export function parsePartition(parser: Parser): Insert['partition'] {
+  if (!parser.accept('PARTITION')) return [];
+  return parser.tuple(() => ({
+    name: parser.identifier(),
+    value: parser.accept('=') ? parser.expression() : undefined,
+  }));
+}
+
+function parseInsert(parser: Parser, head: Head): Insert {
+  const overwrite = parser.acceptAny('INTO', 'OVERWRITE') === 'OVERWRITE';
+  if (overwrite && (parser.is('LOCAL') || parser.is('DIRECTORY')))
+    parser.unsupported('INSERT OVERWRITE DIRECTORY');
+  parser.accept('TABLE');
+  const target = parseTarget(parser, { aliased: false });
+  const partition = parsePartition(parser);
+  const columns = parseColumnList(parser);
+  const byName = parser.accept('BY', 'NAME');
+  refuseOutput(parser);
+  if (parser.is('EXEC') || parser.is('EXECUTE')) parser.unsupported('INSERT ... EXECUTE');
+  if (parser.is('REPLACE', 'WHERE')) parser.unsupported('INSERT ... REPLACE WHERE');
+  const source = parser.accept('DEFAULT', 'VALUES') ? undefined : parser.query();
+  return { kind: 'insert', ...head, target, columns, source, overwrite, byName, partition };
+}
+
+function parseAssignments(parser: Parser): Assignment[] {
+  return parser.list(() => {
+    const { at, kind } = parser.peek();
+    if (kind === 'variable') parser.unsupported('assigning to a variable in UPDATE');
+    const column = parser.name();
+    return { column, value: parseAssigned(parser, { kind: 'name', parts: column, at }), at };
+  });
+}
+
+function parseRowChoice(parser: Parser): Pick<Delete, 'from' | 'where'> {
+  refuseOutput(parser);
+  return {
+    from: parser.has('change from') && parser.accept('FROM') ? parser.from() : undefined,
+    where: parser.accept('WHERE') ? parser.expression() : undefined,
+  };
+}
+
+function parseUpdate(parser: Parser, head: Head): Update {
+  const target = parseTarget(parser);
+  parser.expect('SET');
+  return {
+    kind: 'update',
+    ...head,
+    target,
+    assignments: parseAssignments(parser),
+    ...parseRowChoice(parser),
+  };
+}
+
+function parseDelete(parser: Parser, head: Head): Delete {
+  if (!parser.accept('FROM') && !parser.has('change from')) parser.fail('FROM');
+  return { kind: 'delete', ...head, target: parseTarget(parser), ...parseRowChoice(parser) };
+}
+
+function parseMerge(parser: Parser, head: Head): Merge {
+  parser.accept('INTO');
+  const target = parseTarget(parser);
+  parser.expect('USING');
+  const source = parser.from();
+  parser.expect('ON');
+  const on = parser.expression();
+  const clauses = [parseMergeClause(parser)];
+  while (parser.is('WHEN')) clauses.push(parseMergeClause(parser));
+  return { kind: 'merge', ...head, target, source, on, clauses };
+}
+
+function parseMergeClause(parser: Parser): MergeClause {
+  const { at } = parser;
+  parser.expect('WHEN');
+  const negated = parser.accept('NOT');
+  parser.expect('MATCHED');
+  const bySource = negated && parser.accept('BY') && parser.expectAny('SOURCE', 'TARGET') === 'SOURCE';
+  const unmatched = bySource ? 'not matched by source' : 'not matched';
+  const when = negated ? unmatched : 'matched';
+  const condition = parser.accept('AND') ? parser.expression() : undefined;
+  parser.expect('THEN');
+  return {
+    when,
+    condition,
+    action: when === 'not matched' ? parseMergeInsert(parser) : parseMergeChange(parser),
+    at,
+  };
+}
+
+function parseMergeChange(parser: Parser): MergeAction {
+  if (parser.expectAny('UPDATE', 'DELETE') === 'DELETE') return { kind: 'delete' };
+  parser.expect('SET');
+  return { kind: 'update', assignments: parser.accept('*') ? undefined : parseAssignments(parser) };
+}
+
+function parseMergeInsert(parser: Parser): MergeAction {
+  parser.expect('INSERT');
+  if (parser.accept('*')) return { kind: 'insert' };
+  if (parser.accept('DEFAULT', 'VALUES')) return { kind: 'insert', columns: [], values: [] };
+  const columns = parseColumnList(parser);
+  parser.expect('VALUES');
+  return { kind: 'insert', columns, values: parser.tuple(() => parseValueOrDefault(parser)) };
+}
