@@ -19,5 +19,5 @@ export async function openStorage(
 ): Promise<Storage> {
   if (config.storage !== 'folder') throw new UnsupportedError('Blob Storage as the lake');
   const lake = new Lake(new FolderStore(join(dataFolder, 'lake')), config.defaultContainer);
-  return { lake, state: new Location(new FolderStore(dataFolder), 'state'), close: () => lake.close() };
+  return { lake, state: new Location(new FolderStore(dataFolder), 'state'), close: async () => {} };
 }

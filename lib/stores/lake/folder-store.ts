@@ -13,8 +13,9 @@ import {
   writeFile,
 } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { errorCode } from '../../core/errors.ts';
-import type { FileEntry, FileStore, WriteOptions } from './file-store.ts';
+import { errorCode, InvalidError } from '../../core/errors.ts';
+import { nameProblem } from './file-names.ts';
+import { byKey, explainFullDisk, type FileEntry, type FileStore, type WriteOptions } from './file-store.ts';
 
 /** Marks a file that is still being written. Listings never show one. */
 const PARTIAL = '.myelin-partial-';
@@ -28,11 +29,13 @@ export class FolderStore implements FileStore {
   }
 
   async stat(key: string): Promise<FileEntry | undefined> {
+    if (nameProblem(key)) return undefined;
     const stats = await unlessMissing(stat(this.#path(key), { bigint: true }));
     return stats && entryOf(key, stats);
   }
 
   async list(key: string, recursive: boolean): Promise<FileEntry[]> {
+    if (nameProblem(key)) return [];
     const names = (await unlessMissing(readdir(this.#path(key)))) ?? [];
     const children = await Promise.all(
       names
@@ -43,14 +46,15 @@ export class FolderStore implements FileStore {
           return recursive && entry.isFolder ? this.list(entry.key, true) : [entry];
         }),
     );
-    return children.flat().sort((a, b) => (a.key < b.key ? -1 : 1));
+    return children.flat().sort(byKey);
   }
 
   async read(key: string, range?: { offset: number; length: number }): Promise<Buffer | undefined> {
     if (!range) return unlessMissing(readFile(this.#path(key)));
     const file = await unlessMissing(open(this.#path(key)));
     try {
-      const part = await file?.read(Buffer.alloc(range.length), 0, range.length, range.offset);
+      const part =
+        file && (await unlessMissing(file.read(Buffer.alloc(range.length), 0, range.length, range.offset)));
       return part?.buffer.subarray(0, part.bytesRead);
     } finally {
       await file?.close();
@@ -80,9 +84,9 @@ export class FolderStore implements FileStore {
     await unlessMissing(rm(this.#path(key), { recursive: true }));
   }
 
-  async close(): Promise<void> {}
-
   #path(key: string): string {
+    const problem = nameProblem(key);
+    if (problem) throw new InvalidError('InvalidPath', `'${key}' cannot be a file in a folder: ${problem}.`);
     return join(this.root, ...key.split('/'));
   }
 
@@ -93,19 +97,27 @@ export class FolderStore implements FileStore {
   ): Promise<boolean> {
     const target = this.#path(key);
     const partial = join(dirname(target), PARTIAL + randomUUID());
-    await mkdir(dirname(target), { recursive: true });
     try {
+      await mkdir(dirname(target), { recursive: true }).catch((error) => {
+        throw ['EEXIST', 'ENOTDIR'].includes(String(errorCode(error))) ? inTheWay(key, 'file') : error;
+      });
       await fill(partial);
       // A link, unlike a rename, refuses to replace its target.
       await (ifAbsent ? link(partial, target) : rename(partial, target));
       return true;
     } catch (error) {
       if (ifAbsent && errorCode(error) === 'EEXIST') return false;
-      throw error;
+      throw errorCode(error) === 'EISDIR'
+        ? inTheWay(key, 'folder')
+        : explainFullDisk(error, `write '${key}'`);
     } finally {
-      await rm(partial, { force: true });
+      await unlessMissing(rm(partial));
     }
   }
+}
+
+function inTheWay(key: string, what: 'file' | 'folder'): InvalidError {
+  return new InvalidError('PathConflict', `'${key}' cannot be written, because a ${what} is in the way.`);
 }
 
 function entryOf(key: string, stats: BigIntStats): FileEntry {

@@ -7,7 +7,12 @@ export interface Address {
   /** Absent for a bare path, which lies in the workspace's default container. */
   readonly container?: string;
   readonly path: string;
+  /** The linked service that the address came from. Its binding wins over the account's. */
+  readonly linkedService?: string;
 }
+
+/** The store that the settings bind an address to, if they bind it. */
+export type Bindings = (address: Address) => FileStore | undefined;
 
 /** Splits an abfss://, wasbs:// or https:// storage address, or a bare path. Touches no store. */
 export function parseAddress(address: string): Address {
@@ -51,22 +56,18 @@ function unescaped(path: string): string {
 export class Lake {
   readonly store: FileStore;
   readonly defaultContainer: string;
-  readonly #accounts: ReadonlyMap<string, FileStore>;
+  readonly #bindings: Bindings | undefined;
 
-  constructor(
-    store: FileStore,
-    defaultContainer: string,
-    accounts: ReadonlyMap<string, FileStore> = new Map(),
-  ) {
+  constructor(store: FileStore, defaultContainer: string, bindings?: Bindings) {
     this.store = store;
     this.defaultContainer = defaultContainer;
-    this.#accounts = accounts;
+    this.#bindings = bindings;
   }
 
   locate(address: string | Address): Location {
-    const { account, container, path } = typeof address === 'string' ? parseAddress(address) : address;
-    const store = this.#accounts.get(account?.toLowerCase() ?? '') ?? this.store;
-    return new Location(store, container ?? this.defaultContainer, path, account);
+    const parsed = typeof address === 'string' ? parseAddress(address) : address;
+    const { account, container = this.defaultContainer, path } = parsed;
+    return new Location(this.#bindings?.(parsed) ?? this.store, container, path, account);
   }
 
   async containers(): Promise<Location[]> {
@@ -74,9 +75,5 @@ export class Lake {
     return entries
       .filter(({ isFolder, key }) => isFolder && !key.startsWith('.'))
       .map(({ key }) => new Location(this.store, key));
-  }
-
-  async close(): Promise<void> {
-    await Promise.all([this.store, ...this.#accounts.values()].map((store) => store.close()));
   }
 }
