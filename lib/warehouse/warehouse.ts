@@ -1,0 +1,185 @@
+import { randomBytes } from 'node:crypto';
+import { InvalidError, present } from '../core/errors.ts';
+import type { JsonObject } from '../core/json.ts';
+import { foldName, sameName } from '../core/names.ts';
+import type { TableField } from '../formats/delta/schema.ts';
+import { DeltaTable } from '../formats/delta/table.ts';
+import { Transaction } from '../formats/delta/transaction.ts';
+import { type WriteOptions, writeDelta } from '../formats/delta/write.ts';
+import { values } from '../plan/build.ts';
+import type { Relation } from '../plan/relations.ts';
+import type { Job } from '../runtime/job.ts';
+import { FolderStore } from '../stores/lake/folder-store.ts';
+import { Location } from '../stores/lake/location.ts';
+import { Catalog, type CatalogObject, fileNameOf, type ObjectName, qualifiedName } from './catalog.ts';
+
+export interface NewObject extends ObjectName {
+  readonly kind: string;
+  readonly language: CatalogObject['language'];
+  readonly definition?: JsonObject;
+  readonly location?: string;
+  readonly managed?: boolean;
+}
+
+export interface TableContents extends Pick<WriteOptions, 'partitionBy' | 'properties' | 'compression'> {
+  /** Default: the columns of `rows`, all nullable. */
+  readonly fields?: readonly TableField[];
+  readonly rows?: Relation;
+}
+
+/** What to do when the name is taken. */
+export type IfExists = 'error' | 'ignore' | 'replace';
+
+/** The tables behind the SQL pools and Spark's databases, for one job: Delta tables in the lake, named in the catalog. */
+export class Warehouse {
+  readonly catalog: Catalog;
+  readonly #job: Job;
+  #transaction: Transaction | undefined;
+
+  constructor(job: Job) {
+    this.#job = job;
+    this.catalog = new Catalog(job.runtime.state);
+  }
+
+  /** The Delta table of a catalog object of kind 'table'. It takes part in this warehouse's transaction. */
+  table(object: CatalogObject): DeltaTable {
+    return this.#tableAt(
+      this.#job.lake.locate(present(object.location, 'a table location')),
+      qualifiedName(object),
+    );
+  }
+
+  /** A new folder for a managed table. The suffix keeps it apart from a renamed or dropped table of the same name. */
+  newLocation({ database, schema, name }: ObjectName): Location {
+    const folder = `${fileNameOf(name)}-${randomBytes(4).toString('hex')}`;
+    return this.#job.lake.locate({
+      path: ['warehouse', fileNameOf(database), fileNameOf(schema), folder].join('/'),
+    });
+  }
+
+  /** Makes a managed table, with its rows if it has any. It appears in the catalog complete or not at all. */
+  async createTable(
+    table: Omit<NewObject, 'kind' | 'location' | 'managed'>,
+    { rows, ...contents }: TableContents,
+    ifExists: IfExists = 'error',
+  ): Promise<{ object: CatalogObject; rowCount: number }> {
+    const location = this.newLocation(table);
+    let rowCount = 0;
+    const fill = async (): Promise<void> => {
+      const delta = new DeltaTable(this.#job, location, { name: qualifiedName(table) });
+      const operation = rows ? 'CREATE TABLE AS SELECT' : 'CREATE TABLE';
+      const initial = rows ?? values(contents.fields ?? [], []);
+      rowCount = (await writeDelta(delta, initial, { ...contents, mode: 'errorIfExists', operation }))
+        .rowsAffected;
+    };
+    let object: CatalogObject | undefined;
+    try {
+      object = await this.create(
+        { ...table, kind: 'table', location: location.url, managed: true },
+        ifExists,
+        fill,
+      );
+      return { object, rowCount };
+    } finally {
+      if (object?.location !== location.url) await location.remove();
+    }
+  }
+
+  /** Adds any object to the catalog, making its database and schema if need be. `fill` runs first, unless the name is taken. */
+  async create(
+    object: NewObject,
+    ifExists: IfExists = 'error',
+    fill?: () => Promise<void>,
+  ): Promise<CatalogObject> {
+    const createdBy = this.#job.writeKey(`create ${foldName(qualifiedName(object))}`);
+    const settle = (existing: CatalogObject): CatalogObject => {
+      if (existing.createdBy === createdBy || ifExists === 'ignore') return existing;
+      throw alreadyExists(existing);
+    };
+    const existing = await this.catalog.find(object);
+    if (existing && ifExists !== 'replace') return settle(existing);
+    await fill?.();
+    await this.catalog.createDatabase(object.database);
+    if (!object.schema.startsWith('$')) await this.catalog.createSchema(object.database, object.schema);
+    const made: CatalogObject = {
+      ...object,
+      definition: object.definition ?? {},
+      created: new Date().toISOString(),
+      createdBy,
+    };
+    if (!(await this.catalog.put(made, { replace: ifExists === 'replace' }))) {
+      return settle((await this.catalog.find(object)) ?? made);
+    }
+    if (existing && existing.location !== made.location) await this.#deleteFiles(existing);
+    return made;
+  }
+
+  async drop(object: CatalogObject): Promise<void> {
+    await this.catalog.remove(object);
+    await this.#deleteFiles(object);
+  }
+
+  async dropDatabase(name: string): Promise<void> {
+    for (const object of await this.catalog.objects(name)) await this.drop(object);
+    await this.catalog.removeDatabase(name);
+  }
+
+  /** Gives an object another name or schema. Its files stay where they are. */
+  async rename(object: CatalogObject, to: ObjectName): Promise<CatalogObject> {
+    const renamed = { ...object, database: to.database, schema: to.schema, name: to.name };
+    const onlyCaseDiffers = sameName(qualifiedName(object), qualifiedName(to));
+    if (!(await this.catalog.put(renamed, { replace: onlyCaseDiffers }))) {
+      const holder = await this.catalog.find(to);
+      // The same object under both names is a rename that a crash cut short.
+      if (holder?.createdBy !== object.createdBy) throw alreadyExists(renamed);
+    }
+    if (!onlyCaseDiffers) await this.catalog.remove(object);
+    return renamed;
+  }
+
+  /** A table on local disk that no other job sees and that ends with this one, for #temp tables and table variables. */
+  async createTemporary(
+    name: string,
+    { rows, ...contents }: TableContents,
+  ): Promise<{ table: DeltaTable; rowCount: number }> {
+    const folder = await this.#job.session.scratchPath();
+    const quiet: Job = { ...this.#job, wrote: () => undefined };
+    const location = new Location(new FolderStore(folder), this.#job.session.uniqueName('temporary'));
+    const table = this.#tableAt(location, name, quiet);
+    const { rowsAffected } = await writeDelta(table, rows ?? values(contents.fields ?? [], []), {
+      ...contents,
+      mode: 'errorIfExists',
+    });
+    return { table, rowCount: rowsAffected };
+  }
+
+  /** Holds back writes to tables until `commit`. Creating and dropping objects is never held back. */
+  begin(): void {
+    this.#transaction ??= new Transaction();
+  }
+
+  async commit(): Promise<void> {
+    const transaction = this.#transaction;
+    this.#transaction = undefined;
+    await transaction?.commit();
+  }
+
+  rollback(): void {
+    this.#transaction = undefined;
+  }
+
+  #tableAt(location: Location, name: string, job = this.#job): DeltaTable {
+    return new DeltaTable(job, location, { name, transaction: () => this.#transaction });
+  }
+
+  async #deleteFiles({ managed, location }: CatalogObject): Promise<void> {
+    if (managed && location) await this.#job.lake.locate(location).remove();
+  }
+}
+
+function alreadyExists(object: ObjectName): InvalidError {
+  return new InvalidError(
+    'ObjectExists',
+    `There is already an object named '${object.schema}.${object.name}' in the database '${object.database}'.`,
+  );
+}

@@ -1,0 +1,35 @@
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, expect, it } from 'vitest';
+import { quoteText } from '../../lib/engine/duckdb/syntax.ts';
+import { DeltaTable } from '../../lib/formats/delta/table.ts';
+import { FolderStore } from '../../lib/stores/lake/folder-store.ts';
+import { Location } from '../../lib/stores/lake/location.ts';
+import { testJob } from '../support/sandbox.ts';
+import { unpack } from '../support/shared.ts';
+
+const root = unpack('delta-golden', mkdtempSync(join(tmpdir(), 'myelin-golden-')));
+const tables = readdirSync(root, { withFileTypes: true })
+  .filter((entry) => entry.isDirectory())
+  .map(({ name }) => name);
+afterAll(() => rmSync(root, { recursive: true }));
+
+const sorted = (rows) =>
+  rows
+    .map((row) => JSON.stringify(row, (_, value) => (typeof value === 'bigint' ? `${value}n` : value)))
+    .sort();
+
+it('has all the tables', () => expect(tables).toHaveLength(24));
+
+it.each(tables)('reads %s as Spark does', async (name) => {
+  const job = await testJob();
+  const actual = await job.session.result(
+    await new DeltaTable(job, new Location(new FolderStore(root), name, 'delta')).read(),
+  );
+  const expected = await job.session.query(
+    `FROM read_parquet(${quoteText(join(root, name, 'expected', '*.parquet'))})`,
+  );
+  expect(actual.fields.map((field) => field.name)).toEqual(expected.fields.map((field) => field.name));
+  expect(sorted(actual.rows)).toEqual(sorted(expected.rows));
+});
