@@ -1,0 +1,75 @@
+import { sameName } from '../../../core/names.ts';
+import { join } from '../../../plan/build.ts';
+import type { Expr } from '../../../plan/expressions.ts';
+import { and, coalesce } from '../../../plan/operators.ts';
+import type { JoinType } from '../../../plan/relations.ts';
+import type { Binder } from './binder.ts';
+import { applyOperator } from './expressions.ts';
+import { type Entry, findEntry, type Rows, scopeOf, unknownColumn, visibleEntries } from './scope.ts';
+import { inOrder } from './steps.ts';
+import { UNKNOWN } from './unknown.ts';
+
+/** The names that a join's condition sees. */
+export function bothSides(left: Rows, right: Rows): Pick<Rows, 'entries' | 'open'> {
+  return { entries: [...left.entries, ...right.entries], open: left.open || right.open };
+}
+
+export function joinRows(type: JoinType, left: Rows, right: Rows, condition?: Expr, lateral = false): Rows {
+  const relation = join(type, left.relation, right.relation, condition, lateral);
+  if (type === 'semi' || type === 'anti') return { ...left, relation };
+  const entries = [
+    ...padded(left.entries, type === 'right' || type === 'full'),
+    ...padded(right.entries, type === 'left' || type === 'full'),
+  ];
+  return { relation, entries, open: left.open || right.open };
+}
+
+function padded(entries: readonly Entry[], mayBeMissing: boolean): readonly Entry[] {
+  return mayBeMissing
+    ? entries.map((entry) => ({ ...entry, expr: { ...entry.expr, nullable: true }, from: entry }))
+    : entries;
+}
+
+/** The keys come first and once, then the other columns of each side. */
+export async function joinUsing(
+  binder: Binder,
+  type: JoinType,
+  left: Rows,
+  right: Rows,
+  using: readonly string[] | 'natural',
+): Promise<Rows> {
+  if (left.open || right.open) return { ...joinRows(type, left, right), entries: [], open: true };
+  const names = using === 'natural' ? commonNames(left, right) : using;
+  const pairs = names.map((name) => [keyOf(left, name), keyOf(right, name)] as const);
+  const equal = await inOrder(pairs, ([ours, theirs]) =>
+    applyOperator(binder, '=', [ours.expr, theirs.expr]),
+  );
+  const joined = joinRows(type, left, right, and(...equal));
+  const sides = [...left.entries, ...right.entries];
+  const after = (entry: Entry): Entry => joined.entries[sides.indexOf(entry)] ?? entry;
+  const keys = pairs.map(([ours, theirs]): Entry => {
+    if (type !== 'full') return after(type === 'right' ? theirs : ours);
+    const [first = UNKNOWN, ...others] = binder.unify([after(ours).expr, after(theirs).expr]);
+    return { name: ours.name, expr: coalesce(first, ...others), qualifier: [] };
+  });
+  const copies = new Set(pairs.flat().map(after));
+  const rest = joined.entries
+    .filter((entry) => !keys.includes(entry))
+    .map(
+      (entry): Entry => (copies.has(entry) ? { ...entry, hidden: 'unless qualified', from: entry } : entry),
+    );
+  return { ...joined, entries: [...keys, ...rest] };
+}
+
+function commonNames(left: Rows, right: Rows): string[] {
+  const theirs = visibleEntries(right);
+  return visibleEntries(left)
+    .map(({ name }) => name)
+    .filter((name) => theirs.some((entry) => sameName(entry.name, name)));
+}
+
+function keyOf(side: Rows, name: string): Entry {
+  const entry = findEntry(side.entries, [], name);
+  if (!entry) throw unknownColumn(scopeOf(side), [name]);
+  return entry;
+}
