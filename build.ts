@@ -2,7 +2,15 @@ import { chmod, readFile, rm } from 'node:fs/promises';
 import { build } from 'esbuild';
 
 /** Loaded on every run and made of many small files, so bundling them shortens a cold start. */
-const BUNDLED = ['@duckdb/node-api', 'commander', 'fastest-levenshtein', 'luxon', 'zod'];
+const BUNDLED = [
+  '@azure/functions',
+  'durable-functions',
+  '@duckdb/node-api',
+  'commander',
+  'fastest-levenshtein',
+  'luxon',
+  'zod',
+];
 
 export async function buildAll(): Promise<void> {
   const manifest: { dependencies: Record<string, string> } = JSON.parse(
@@ -10,7 +18,11 @@ export async function buildAll(): Promise<void> {
   );
   await rm('dist/chunks', { recursive: true, force: true });
   await build({
-    entryPoints: { cli: 'lib/cli/main.ts', index: 'lib/index.ts' },
+    entryPoints: {
+      cli: 'lib/cli/main.ts',
+      index: 'lib/index.ts',
+      azurite: 'lib/stores/lake/azurite/main.ts',
+    },
     outdir: 'dist',
     chunkNames: 'chunks/[name]-[hash]',
     bundle: true,
@@ -19,6 +31,7 @@ export async function buildAll(): Promise<void> {
     platform: 'node',
     target: 'node20',
     external: [
+      '@azure/functions-core',
       '@duckdb/node-bindings',
       ...Object.keys(manifest.dependencies).filter((name) => !BUNDLED.includes(name)),
     ],

@@ -20,8 +20,21 @@ export interface ActivityContext {
   readonly stage: number;
   /** What the stage before returned. */
   readonly previous?: JsonObject;
+  /** The state of the `Pending` that this stage returned last time. */
+  readonly pending?: JsonObject;
   /** Publishes what the monitor shows beyond the output: streams, cells. Each call replaces the last. */
   report(detail: Json): void;
+}
+
+/** Work that goes on elsewhere. The stage is called again after a durable timer, and holds no function meanwhile. */
+export class Pending {
+  readonly state: JsonObject;
+  readonly seconds: number;
+
+  constructor(state: JsonObject, seconds: number) {
+    this.state = state;
+    this.seconds = seconds;
+  }
 }
 
 /** An activity that does its work in an activity function. Control flow lives in orchestrations/. */
@@ -33,5 +46,7 @@ export interface ActivityType {
   /** Called when a run that contains the activity starts, to begin slow preparations. */
   prepare?(runtime: Runtime): void;
   /** Gets the activity with its expressions evaluated, and returns Synapse's `output`. May be delivered twice. */
-  run(activity: JsonObject, context: ActivityContext): Promise<JsonObject>;
+  run(activity: JsonObject, context: ActivityContext): Promise<JsonObject | Pending>;
+  /** Stops pending work after a cancel or a timeout. */
+  cancel?(activity: JsonObject, context: ActivityContext): Promise<void>;
 }

@@ -1,6 +1,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
 import type { Engine } from '../engine/duckdb/engine.ts';
+import { azureCredential, type TokenCredential } from '../stores/azure/credential.ts';
 import type { Lake } from '../stores/lake/lake.ts';
 import type { Location } from '../stores/lake/location.ts';
 import { type Config, type Environment, loadConfig } from '../workspace/config.ts';
@@ -16,6 +17,8 @@ export interface RuntimeOptions {
   readonly environment?: Environment;
   /** Settings that win over myelin.json. */
   readonly config?: Partial<Config>;
+  /** Signs in to the Azure endpoints that are bound without a key. Default: `azureCredential`. */
+  readonly credential?: TokenCredential;
 }
 
 /** Something that a runtime makes on first use and keeps. The factory function is its identity. */
@@ -27,9 +30,11 @@ export class Runtime {
   readonly dataFolder: string;
   readonly environment: Environment;
   readonly config: Config;
+  readonly credential: TokenCredential;
   readonly lake: Lake;
   /** Myelin's own files: run records, the catalog, workspace versions. */
   readonly state: Location;
+  readonly #storage: Storage;
   #workspace: Workspace;
   readonly #services = new Map<Service<unknown>, unknown>();
   readonly #cleanUps: (() => Promise<void> | void)[];
@@ -44,6 +49,8 @@ export class Runtime {
     this.dataFolder = options.dataFolder;
     this.environment = options.environment;
     this.config = config;
+    this.credential = options.credential;
+    this.#storage = storage;
     this.lake = storage.lake;
     this.state = storage.state;
     this.#workspace = workspace;
@@ -56,9 +63,10 @@ export class Runtime {
     const environment = options.environment ?? process.env;
     const workspace = await Workspace.load(workspaceFolder);
     const config = { ...(await loadConfig(workspaceFolder, environment)), ...options.config };
-    const storage = await openStorage(config, dataFolder, environment);
+    const credential = options.credential ?? azureCredential(environment);
+    const storage = await openStorage(config, dataFolder, credential);
     const runtime = new Runtime(
-      { workspaceFolder, dataFolder, environment, config },
+      { workspaceFolder, dataFolder, environment, config, credential },
       config,
       workspace,
       storage,
@@ -101,7 +109,7 @@ export class Runtime {
   async withJob<T>(options: JobOptions, work: (job: Job) => Promise<T>): Promise<T> {
     const { id = randomUUID(), workspace = this.workspace, signal = new AbortController().signal } = options;
     const session = await (await this.engine()).openSession(signal);
-    const cleanUps: (() => Promise<void> | void)[] = [() => session.close()];
+    const cleanUps: (() => Promise<void> | void)[] = [this.#storage.holdDownloads(), () => session.close()];
     const warnings = new Set<string>();
     const writes = new Map<string, number>();
     try {

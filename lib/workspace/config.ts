@@ -3,6 +3,7 @@ import * as z from 'zod';
 import { InvalidError } from '../core/errors.ts';
 import { isJsonObject, type Json, type JsonPath } from '../core/json.ts';
 import { sameName } from '../core/names.ts';
+import { withAppSettings } from './app-settings.ts';
 import { readWorkspaceFile } from './files.ts';
 import { JsonDocument } from './json-document.ts';
 import { parseShape } from './shape.ts';
@@ -31,7 +32,17 @@ export const configSchema = z.strictObject({
   storage: z
     .union([z.enum(['folder', 'azurite']), endpoint])
     .default('folder')
-    .describe('Where the lake is: the data folder, an Azurite that Myelin starts, or a storage account.'),
+    .describe(
+      'Where the lake is: the data folder, the same served by Azurite during `serve` and `demo`, or a storage account.',
+    ),
+  state: endpoint
+    .optional()
+    .describe('The storage account for run records and the catalog. Default: the data folder.'),
+  blobCacheMegabytes: z
+    .int()
+    .positive()
+    .optional()
+    .describe('The temporary disk for copies of blobs. Default: 8192.'),
   defaultContainer: z
     .string()
     .default('synapse')
@@ -93,7 +104,8 @@ export async function loadConfig(root: string, environment: Environment): Promis
       });
     });
   };
-  return parseShape(configSchema, expand(document.value, []), (...path) => document.locate(path));
+  const config = parseShape(configSchema, expand(document.value, []), (...path) => document.locate(path));
+  return withAppSettings(config, environment);
 }
 
 /** An entry of one of the by-name settings, ignoring case as Synapse does. */

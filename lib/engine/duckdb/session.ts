@@ -42,6 +42,7 @@ export class Session {
     const repeat = setInterval(() => this.#connection.interrupt(), INTERRUPT_INTERVAL_MS);
     void this.#queue.then(() => clearInterval(repeat));
   };
+  readonly #fileNames = new Map<string, string>();
   #queue: Promise<unknown> = Promise.resolve();
   #lastName = 0;
 
@@ -156,6 +157,11 @@ export class Session {
     return join(this.#scratch, this.uniqueName('file') + extension);
   }
 
+  /** Makes failures speak of a local file by the name that the user knows it under. */
+  nameFile(localPath: string, name: string): void {
+    this.#fileNames.set(localPath, name);
+  }
+
   async close(): Promise<void> {
     await this.#queue;
     this.#signal?.removeEventListener('abort', this.#interrupt);
@@ -177,7 +183,7 @@ export class Session {
         return await withWorkerThread(work, this.#signal);
       } catch (error) {
         this.#signal?.throwIfAborted();
-        throw queryError(error);
+        throw queryError(error, this.#fileNames);
       }
     });
     this.#queue = turn.catch(() => undefined);
@@ -193,10 +199,13 @@ function chunkRows(chunk: DuckDBDataChunk, types: readonly DuckDBType[]): Row[] 
   return chunk.getRows().map((row) => types.map((type, index) => fromDuckDb(row[index] ?? null, type)));
 }
 
-/** Drops DuckDB's category and its excerpt of generated SQL, which mean nothing to the user. */
-function queryError(cause: unknown): MyelinError {
-  const [, category = '', message = ''] =
-    /^(?:([A-Za-z ]+) Error: )?(.*?)(?:\s*\nLINE \d+:.*)?$/s.exec(describeError(cause)) ?? [];
+/** Drops DuckDB's category, its advice on its own options and its excerpt of SQL, which mean nothing to the user. */
+function queryError(cause: unknown, fileNames: ReadonlyMap<string, string>): MyelinError {
+  const [, category = '', text = ''] =
+    /^(?:([A-Za-z ]+) Error: )?(.*?)(?:\s*\n(?:LINE \d+:|\s*Try [a-z-]+ing ).*)?$/s.exec(
+      describeError(cause),
+    ) ?? [];
+  const message = [...fileNames].reduce((named, [path, name]) => named.replaceAll(path, () => name), text);
   if (category === 'Out of Memory') {
     const advice = 'Give it more memory or temporary disk, or run it on the Spark engine (--engine spark).';
     return new MyelinError(

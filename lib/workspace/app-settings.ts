@@ -1,0 +1,65 @@
+import { InvalidError } from '../core/errors.ts';
+import { sameName } from '../core/names.ts';
+import type { Config, Endpoint, Environment } from './config.ts';
+
+/** Followed by the name of a SQL pool or database. */
+export const DATABASE_SETTING = 'MYELIN_DATABASE_';
+
+/** Flex Consumption gives an instance 0.8 GB of temporary disk. What is left here is for files being written. */
+const SPILL_MEGABYTES = 250;
+const BLOB_CACHE_MEGABYTES = 300;
+const MEGABYTES_PER_CORE = 2048;
+
+type Apply = (value: string, name: string, config: Config) => Partial<Config>;
+
+/** The environment variables, or in Azure the app settings, that win over myelin.json. */
+export const APP_SETTINGS: Readonly<Record<string, Apply>> = {
+  MYELIN_NAME: (name) => ({ name }),
+  MYELIN_STORAGE: (value, name) => ({
+    storage:
+      value === 'folder' || value === 'azurite' ? value : endpoint(value, name, "'folder', 'azurite', "),
+  }),
+  MYELIN_STATE: (value, name) => ({ state: endpoint(value, name) }),
+  MYELIN_COSMOS: (value, name) => ({ cosmos: endpoint(value, name) }),
+  MYELIN_INSTANCE_MEGABYTES: sizeToInstance,
+};
+
+export function withAppSettings(fromFile: Config, environment: Environment): Config {
+  let config = fromFile;
+  for (const [name, value] of Object.entries(environment)) {
+    const apply = name.startsWith(DATABASE_SETTING)
+      ? bindDatabase
+      : name.startsWith('MYELIN_') && APP_SETTINGS[name];
+    if (apply && value?.trim()) config = { ...config, ...apply(value.trim(), name, config) };
+  }
+  return config;
+}
+
+function endpoint(value: string, name: string, alternatives = ''): Endpoint {
+  if (/^[a-z]+:\/\//i.test(value)) return { url: value };
+  if (value.includes('=')) return { connectionString: value };
+  throw new InvalidError('InvalidSetting', `${name} must be ${alternatives}a URL or a connection string.`);
+}
+
+function bindDatabase(value: string, name: string, { databases }: Config): Partial<Config> {
+  const database = name.slice(DATABASE_SETTING.length);
+  const others = Object.entries(databases).filter(([other]) => !sameName(other, database));
+  return { databases: { ...Object.fromEntries(others), [database]: endpoint(value, name) } };
+}
+
+/** DuckDB sees the machine, not the instance. It gets half the memory: Node and the Python kernel need the rest. */
+function sizeToInstance(value: string, name: string, config: Config): Partial<Config> {
+  const megabytes = Number(value);
+  if (!Number.isInteger(megabytes) || megabytes < 512) {
+    throw new InvalidError('InvalidSetting', `${name} must be a whole number from 512 up, not '${value}'.`);
+  }
+  return {
+    blobCacheMegabytes: config.blobCacheMegabytes ?? BLOB_CACHE_MEGABYTES,
+    duckdb: {
+      memoryMegabytes: Math.floor(megabytes / 2),
+      threads: Math.max(1, Math.floor(megabytes / MEGABYTES_PER_CORE)),
+      spillMegabytes: SPILL_MEGABYTES,
+      ...config.duckdb,
+    },
+  };
+}
