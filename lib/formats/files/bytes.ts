@@ -1,0 +1,48 @@
+import { createReadStream, createWriteStream } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { pipeline } from 'node:stream/promises';
+import type { Job } from '../../runtime/job.ts';
+
+export type Chunks = AsyncIterable<Uint8Array | string> | Iterable<Uint8Array | string>;
+
+/** Up to `length` bytes of a local file. A negative offset counts from its end. */
+export async function readBytes(path: string, offset: number, length: number): Promise<Buffer> {
+  const file = await open(path);
+  try {
+    const start = offset < 0 ? Math.max(0, (await file.stat()).size + offset) : offset;
+    const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, start);
+    return buffer.subarray(0, bytesRead);
+  } finally {
+    await file.close();
+  }
+}
+
+export function byteChunks(path: string, range?: { start?: number; end?: number }): AsyncIterable<Buffer> {
+  return createReadStream(path, range);
+}
+
+export function textChunks(path: string): AsyncIterable<string> {
+  return createReadStream(path, 'utf8');
+}
+
+/** Saves a stream in the job's scratch space, and gives its path. */
+export async function saveScratch(job: Job, chunks: Chunks): Promise<string> {
+  const path = await job.session.scratchPath('.data');
+  await pipeline(chunks, createWriteStream(path), { signal: job.signal });
+  return path;
+}
+
+/** The pieces between line ends, a chunk's worth at a time. By default a line ends in CR, LF or CRLF. */
+export async function* lineBatches(path: string, lineEnd?: string): AsyncGenerator<string[]> {
+  let rest = '';
+  for await (const chunk of textChunks(path)) {
+    rest += chunk;
+    const tail = rest.length > 2 * chunk.length ? chunk : rest;
+    if (lineEnd ? !tail.includes(lineEnd.slice(-1)) : !/[\r\n]/.test(tail)) continue;
+    // A CR at the end of a chunk may be the first half of a CRLF.
+    const lines = rest.split(lineEnd || /\r\n|\n|\r(?!$)/);
+    rest = lines.pop() ?? '';
+    yield lines;
+  }
+  if (rest) yield [lineEnd ? rest : rest.replace(/\r$/, '')];
+}

@@ -1,0 +1,204 @@
+// One set of options for each file format. Copy, data flows, Spark's readers and OPENROWSET all map onto these.
+
+export type Compression = 'none' | 'gzip' | 'deflate' | 'zip' | 'tar' | 'tarGzip';
+export type ParquetCodec = 'none' | 'snappy' | 'gzip' | 'zstd' | 'lz4' | 'brotli';
+
+/** What becomes of a record that does not fit: an error, nulls for what is missing, or no row. The last two warn. */
+export type MalformedMode = 'fail' | 'permissive' | 'drop';
+
+/** Whose spelling of values a writer uses: `true` and ISO instants, or `True` and seven fraction digits. */
+export type ValueStyle = 'spark' | 'copy';
+
+export interface TextOptions {
+  /** Default: UTF-8. When reading, a byte-order mark wins over it. */
+  readonly encoding?: string;
+  /** When reading, gzip is recognised whatever this says. */
+  readonly compression?: Compression;
+}
+
+/** Java patterns, for reading typed columns and for writing. Default: ISO 8601. */
+export interface TimePatterns {
+  readonly dateFormat?: string;
+  readonly timestampFormat?: string;
+}
+
+export interface DelimitedFormat extends TextOptions, TimePatterns {
+  readonly kind: 'delimited';
+  /** Any length. Empty makes each line one column. */
+  readonly delimiter: string;
+  /** Default: CR, LF or CRLF when reading; LF when writing. */
+  readonly rowDelimiter?: string;
+  /** Empty for no quoting. */
+  readonly quote: string;
+  /** Escapes a quote inside quotes. The quote itself means doubling; empty means none. */
+  readonly escape: string;
+  readonly header: boolean;
+  /** Lines to pass over at the top of each file, before the header. */
+  readonly skipLines?: number;
+  /** Lines that start with this character are passed over. */
+  readonly comment?: string;
+  /** Whether a quoted field may hold a line break. */
+  readonly multiLine: boolean;
+  readonly nullValue: string;
+  /** Whether an empty field is null even when `nullValue` is something else. */
+  readonly emptyIsNull: boolean;
+  /** Whether `nullValue` is null in quotes too. */
+  readonly quotedNulls: boolean;
+  readonly trimStart?: boolean;
+  readonly trimEnd?: boolean;
+  /** Names for columns that have none: `_c` from 0 gives _c0, _c1. */
+  readonly unnamed: { readonly prefix: string; readonly from: number };
+  /** How each file's columns meet the schema's, or the first file's. `name` needs a header. */
+  readonly matchBy: 'position' | 'name';
+  readonly malformed: MalformedMode;
+  /** Without a schema, columns are strings unless this is set. */
+  readonly inferSchema?: boolean;
+  /** Which fields a writer quotes: those that need it, all strings, or all. */
+  readonly quoting: 'needed' | 'text' | 'all';
+  readonly values: ValueStyle;
+  /** What the user calls the options, for messages that say which one to change. */
+  readonly settingNames: Readonly<
+    Record<'delimiter' | 'escape' | 'skipLines' | 'multiLine' | 'encoding', string>
+  >;
+}
+
+export interface JsonFormat extends TextOptions, TimePatterns {
+  readonly kind: 'json';
+  /**
+   * `lines` has one document a line. `documents` reads whatever the file holds: one document, several in
+   * a row, or an array of them; it is written as an array.
+   */
+  readonly form: 'lines' | 'documents';
+  /**
+   * With `fail`, a value is converted to its field's type where it can be ("12" to 12). The other
+   * modes follow Spark's reader, for which a value of another JSON type is null.
+   */
+  readonly malformed: MalformedMode;
+  /** The column that receives the text of a malformed record. Default: `_corrupt_record`. */
+  readonly corruptColumn?: string;
+  /** The order of inferred fields. Default: by name, as in Spark. */
+  readonly fieldOrder?: 'name' | 'appearance';
+  readonly primitivesAsString?: boolean;
+  /** Whether a writer spells out null fields. Spark leaves them out. */
+  readonly writeNulls?: boolean;
+  readonly values?: ValueStyle;
+}
+
+export interface ParquetFormat {
+  readonly kind: 'parquet';
+  /** For writing. Default: snappy. */
+  readonly codec?: ParquetCodec;
+  /** Take the columns of all files, not only the first one's. */
+  readonly mergeSchema?: boolean;
+}
+
+/** One string column, `value`. */
+export interface TextFormat extends TextOptions {
+  readonly kind: 'text';
+  /** One row for each file instead of each line. */
+  readonly wholeText?: boolean;
+  readonly rowDelimiter?: string;
+}
+
+/** Read as Spark's binaryFile: path, modificationTime, length, content. */
+export interface BinaryFormat {
+  readonly kind: 'binary';
+  readonly compression?: Compression;
+}
+
+/** Read only. */
+export interface ExcelFormat {
+  readonly kind: 'excel';
+  /** A name, or an index from 0. Default: the first. */
+  readonly sheet?: string | number;
+  /** `A3:H10`, or `A3` for the table that starts there. */
+  readonly range?: string;
+  readonly header: boolean;
+  readonly nullValue?: string;
+  readonly unnamed: DelimitedFormat['unnamed'];
+  readonly inferSchema?: boolean;
+  readonly compression?: Compression;
+}
+
+/** Arrow IPC: the file or the stream form when reading, the file form when writing. */
+export interface ArrowFormat {
+  readonly kind: 'arrow';
+}
+
+export type FileFormat =
+  DelimitedFormat | JsonFormat | ParquetFormat | TextFormat | BinaryFormat | ExcelFormat | ArrowFormat;
+
+export const SPARK_CSV: DelimitedFormat = {
+  kind: 'delimited',
+  delimiter: ',',
+  quote: '"',
+  escape: '\\',
+  header: false,
+  multiLine: false,
+  nullValue: '',
+  emptyIsNull: true,
+  quotedNulls: true,
+  unnamed: { prefix: '_c', from: 0 },
+  matchBy: 'position',
+  malformed: 'permissive',
+  quoting: 'needed',
+  values: 'spark',
+  settingNames: {
+    delimiter: 'the option sep',
+    escape: 'the option escape',
+    skipLines: 'the option comment',
+    multiLine: 'the option multiLine',
+    encoding: 'the option encoding',
+  },
+};
+
+/** A DelimitedText dataset, as Copy and Lookup read and write it. */
+export const COPY_CSV: DelimitedFormat = {
+  ...SPARK_CSV,
+  multiLine: true,
+  emptyIsNull: false,
+  unnamed: { prefix: 'Prop_', from: 0 },
+  matchBy: 'name',
+  malformed: 'fail',
+  quoting: 'text',
+  values: 'copy',
+  settingNames: {
+    delimiter: 'columnDelimiter',
+    escape: 'escapeChar',
+    skipLines: 'skipLineCount',
+    multiLine: 'multiLineRow',
+    encoding: 'encodingName',
+  },
+};
+
+/** Where a data flow differs from Copy. Spread it over a dataset's format, or over `COPY_CSV` for an inline source. */
+export const DATA_FLOW_CSV = {
+  multiLine: false,
+  emptyIsNull: true,
+  unnamed: { prefix: 'Column_', from: 1 },
+  malformed: 'permissive',
+  quoting: 'needed',
+  values: 'spark',
+  settingNames: { ...COPY_CSV.settingNames, skipLines: 'skipLines' },
+} as const satisfies Partial<DelimitedFormat>;
+
+/** OPENROWSET, COPY INTO and external tables. */
+export const SQL_CSV: DelimitedFormat = {
+  ...SPARK_CSV,
+  escape: '"',
+  multiLine: true,
+  quotedNulls: false,
+  unnamed: { prefix: 'C', from: 1 },
+  settingNames: {
+    delimiter: 'FIELDTERMINATOR',
+    escape: 'ESCAPECHAR',
+    skipLines: 'FIRSTROW',
+    multiLine: 'ROWTERMINATOR',
+    encoding: 'CODEPAGE',
+  },
+};
+
+export const SPARK_JSON: JsonFormat = { kind: 'json', form: 'lines', malformed: 'permissive' };
+
+/** A Json dataset, in Copy and in data flows of any document form. */
+export const DATASET_JSON: JsonFormat = { kind: 'json', form: 'documents', malformed: 'fail' };

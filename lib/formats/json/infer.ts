@@ -1,0 +1,67 @@
+import { MyelinError } from '../../core/errors.ts';
+import { isJsonObject, type Json } from '../../core/json.ts';
+import { foldName } from '../../core/names.ts';
+import {
+  arrayType,
+  BOOLEAN,
+  type DataType,
+  DOUBLE,
+  type Field,
+  field,
+  LONG,
+  STRING,
+  structType,
+} from '../../plan/types.ts';
+import type { Job } from '../../runtime/job.ts';
+import type { JsonFormat } from '../format.ts';
+
+const LEAF_TYPES: Readonly<Record<string, DataType>> = {
+  BOOLEAN,
+  DOUBLE,
+  BIGINT: LONG,
+  UBIGINT: LONG,
+  HUGEINT: LONG,
+};
+
+export const MAX_JSON_DEPTH = 100;
+
+/** The fields of all the records that a SELECT gives as `json`. Values of mixed kinds are strings, as in Spark. */
+export async function inferFields(job: Job, records: string, format: JsonFormat): Promise<Field[]> {
+  const { rows } = await job.session.query(`SELECT json_group_structure(json)::VARCHAR FROM (${records})`);
+  const text = rows[0]?.[0];
+  // JSON.parse moves keys that are whole numbers to the front, so each key gets a prefix first.
+  const structure: Json = JSON.parse(String(text ?? 'null').replace(/"(?:[^"\\]|\\.)*"(:)?/g, keepOrder));
+  const type = typeOf(structure, format, 0);
+  return type.kind === 'struct' ? [...type.fields] : [];
+}
+
+function keepOrder(token: string, colon: string | undefined): string {
+  return colon ? `"_${token.slice(1)}` : token;
+}
+
+function typeOf(structure: Json, format: JsonFormat, depth: number): DataType {
+  if (depth > MAX_JSON_DEPTH) {
+    throw new MyelinError('TooDeep', `The JSON nests more than ${MAX_JSON_DEPTH} levels deep.`);
+  }
+  if (Array.isArray(structure)) return arrayType(typeOf(structure[0] ?? null, format, depth + 1));
+  if (!isJsonObject(structure))
+    return (!format.primitivesAsString && LEAF_TYPES[String(structure)]) || STRING;
+  const fields = Object.entries(structure).map(([key, member]) =>
+    field(key.slice(1), typeOf(member, format, depth + 1)),
+  );
+  refuseTwins(fields);
+  if (format.fieldOrder !== 'appearance') fields.sort((a, b) => (a.name < b.name ? -1 : 1));
+  return structType(fields);
+}
+
+function refuseTwins(fields: readonly Field[]): void {
+  const seen = new Map<string, string>();
+  for (const { name } of fields) {
+    const twin = seen.get(foldName(name));
+    if (twin !== undefined) {
+      const message = `The JSON has both '${twin}' and '${name}', which cannot both be columns. Give a schema that names one.`;
+      throw new MyelinError('DuplicateColumn', message);
+    }
+    seen.set(foldName(name), name);
+  }
+}

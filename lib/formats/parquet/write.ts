@@ -1,0 +1,34 @@
+import { InvalidError } from '../../core/errors.ts';
+import { sameName } from '../../core/names.ts';
+import { quoteName } from '../../engine/duckdb/syntax.ts';
+import type { Column } from '../../plan/expressions.ts';
+import type { FileWriter } from '../files/staging.ts';
+import type { ParquetCodec, ParquetFormat } from '../format.ts';
+
+const CODECS: Record<ParquetCodec, { readonly duckdb: string; readonly extension: string }> = {
+  none: { duckdb: 'uncompressed', extension: '.parquet' },
+  snappy: { duckdb: 'snappy', extension: '.snappy.parquet' },
+  gzip: { duckdb: 'gzip', extension: '.gz.parquet' },
+  zstd: { duckdb: 'zstd', extension: '.zstd.parquet' },
+  lz4: { duckdb: 'lz4_raw', extension: '.lz4raw.parquet' },
+  brotli: { duckdb: 'brotli', extension: '.br.parquet' },
+};
+
+export function parquetWriter(columns: readonly Column[], { codec = 'snappy' }: ParquetFormat): FileWriter {
+  const repeated = columns.find(
+    ({ name }, index) => columns.findIndex((other) => sameName(other.name, name)) < index,
+  );
+  if (repeated) {
+    throw new InvalidError(
+      'DuplicateColumn',
+      `A Parquet file cannot have two columns named '${repeated.name}'.`,
+    );
+  }
+  return {
+    extension: CODECS[codec].extension,
+    format: 'parquet',
+    values: columns,
+    outputs: columns.map(({ name }, index) => `f${index} AS ${quoteName(name)}`).join(', '),
+    copyOptions: `FORMAT parquet, COMPRESSION ${CODECS[codec].duckdb}`,
+  };
+}

@@ -1,0 +1,59 @@
+import { UnsupportedError } from '../core/errors.ts';
+import { sameName } from '../core/names.ts';
+import type { Scan } from '../plan/relations.ts';
+import type { Field } from '../plan/types.ts';
+import type { Job } from '../runtime/job.ts';
+import type { DataFile } from './files/data-file.ts';
+import { type FileColumn, type FileRows, fileScan, partitionColumns } from './files/file-scan.ts';
+import type { FileFormat } from './format.ts';
+
+export interface ReadOptions<File> {
+  /** The columns to read. Default: those that the files have. */
+  readonly schema?: readonly Field[];
+  /** More columns, after all others, such as `fileUrlColumn('name')`. */
+  readonly fileColumns?: readonly FileColumn<File>[];
+  /** Leaves partition columns as strings, as Copy does. Spark infers their types. */
+  readonly textPartitions?: boolean;
+}
+
+/** The rows of files: their own columns, then their partition folders', then `fileColumns`. */
+export async function readFiles<File extends DataFile>(
+  job: Job,
+  files: readonly File[],
+  format: FileFormat,
+  options: ReadOptions<File> = {},
+): Promise<Scan> {
+  const { schema, fileColumns = [], textPartitions } = options;
+  const partitions = partitionColumns(files, schema ?? [], !textPartitions);
+  const isOwn = ({ name }: Field): boolean => !partitions.some((partition) => sameName(partition.name, name));
+  const rows = await rowsOf(job, files, format, schema?.filter(isOwn));
+  const own = rows.fields.every(isOwn) ? rows : await rowsOf(job, files, format, rows.fields.filter(isOwn));
+  const [first] = files;
+  const sparkCanRead =
+    own.sparkOptions && fileColumns.length === 0 && files.every(({ location }) => location);
+  const basePath = first?.location?.child('..', ...partitions.map(() => '..')).url;
+  const origin = {
+    format: own.format,
+    names: files.map(({ url }) => url),
+    ...(sparkCanRead && {
+      sparkOptions: { ...own.sparkOptions, ...(partitions.length > 0 && basePath && { basePath }) },
+    }),
+  };
+  return fileScan(job, origin, files, own, [...partitions, ...fileColumns]);
+}
+
+async function rowsOf(
+  job: Job,
+  files: readonly DataFile[],
+  format: FileFormat,
+  schema: readonly Field[] | undefined,
+): Promise<FileRows> {
+  switch (format.kind) {
+    case 'json':
+      return (await import('./json/read.ts')).jsonRows(job, files, format, schema);
+    case 'parquet':
+      return (await import('./parquet/read.ts')).parquetRows(job, files, format, schema);
+    default:
+      throw new UnsupportedError(`reading ${format.kind} files`);
+  }
+}

@@ -1,0 +1,88 @@
+import { gzipSync } from 'node:zlib';
+import { expect, test } from 'vitest';
+import { fileUrlColumn } from '../../lib/formats/files/file-scan.ts';
+import { DATASET_JSON, SPARK_JSON } from '../../lib/formats/format.ts';
+import { arrayType, field, INTEGER, LONG, STRING, structType } from '../../lib/plan/types.ts';
+import { jobWith, read, scanOf, schemaOf } from './support.ts';
+
+test('every document form, encoding and line end gives the same rows', async () => {
+  const lines = '{"n":"é1"}\n{"n":"2"}\n';
+  const forms = {
+    lines,
+    array: '[\n {"n":"é1"},\n {"n":"2"}\n]\n',
+    spread: '{\n"n":"é1"\n}{\n"n":"2"\n}',
+    windows: `\uFEFF\r\n${lines.replaceAll('\n', '\r\n\r\n')}`,
+    utf16: Buffer.from(`\uFEFF${lines}`, 'utf16le'),
+    gzip: gzipSync(lines),
+    'a [1] 中*': lines,
+    codePage: Buffer.from(lines, 'latin1'),
+  };
+  const job = await jobWith(forms);
+  for (const name of Object.keys(forms)) {
+    expect(await read(job, name, DATASET_JSON, { wildcards: 'none' }), name).toEqual([
+      { n: 'é1' },
+      { n: '2' },
+    ]);
+  }
+  expect(job.warnings).toEqual([expect.stringContaining("'c/codePage' is not UTF-8")]);
+});
+
+test('a schema reads numbers into string fields, and truncates fractions', async () => {
+  const job = await jobWith({ 'a.json': '[{"id":7,"n":"12","xs":[{"p":3,"q":1.7},null],"more":1}]' });
+  const purchase = structType([field('p', STRING), field('q', INTEGER)]);
+  const schema = [
+    field('id', STRING),
+    field('n', LONG),
+    field('xs', arrayType(purchase)),
+    field('no', STRING),
+  ];
+  expect(await read(job, 'a.json', DATASET_JSON, { schema })).toEqual([
+    { id: '7', n: 12, xs: [{ p: '3', q: 1 }, null], no: null },
+  ]);
+});
+
+test('a schema is inferred as Spark infers it', async () => {
+  const job = await jobWith({
+    'a.json': '{"z":1,"m":1,"1":null,"b":[1,2.5]}\n{"z":-1,"m":"x","a":{"y":true,"x":[]}}',
+  });
+  expect(schemaOf(await scanOf(job, 'a.json', SPARK_JSON))).toBe(
+    '1 string, a struct<x:array<string>,y:boolean>, b array<double>, m string, z bigint',
+  );
+  const inOrder = await scanOf(job, 'a.json', { ...DATASET_JSON, fieldOrder: 'appearance' });
+  expect(inOrder.columns.map(({ name }) => name)).toEqual(['z', 'm', '1', 'b', 'a']);
+});
+
+test('a file cut off anywhere fails under its name in the lake', async () => {
+  const whole = '[{"a":[1]},{"a":[2]}]';
+  const cuts = Array.from({ length: whole.length - 1 }, (_, end) => [`${end}.json`, whole.slice(0, end + 1)]);
+  const job = await jobWith({ ...Object.fromEntries(cuts), 'lines.json': '{"a":[1]}\n{"a":' });
+  for (const name of [...cuts.map(([name]) => name!), 'lines.json']) {
+    const reading = read(job, name, DATASET_JSON, { schema: [field('a', arrayType(INTEGER))] });
+    await expect(reading, name).rejects.toThrow(`Malformed JSON in file "c/${name}"`);
+  }
+});
+
+test("Spark's lenient modes keep or drop what is malformed, and say so", async () => {
+  const job = await jobWith({ 'a.json': '{"a":1}\n{"a":\n[{"a":2},{"a":"3"}]\n{"a":1.5}' });
+  const schema = [field('a', INTEGER), field('_corrupt_record', STRING)];
+  expect((await read(job, 'a.json', SPARK_JSON, { schema })).map(Object.values)).toEqual([
+    [1, null],
+    [null, '{"a":'],
+    [2, null],
+    [null, '{"a":"3"}'],
+    [null, '{"a":1.5}'],
+  ]);
+  expect(job.warnings).toEqual([
+    expect.stringContaining('first line 2'),
+    expect.stringContaining('2 values of "a"'),
+  ]);
+  expect(await read(job, 'a.json', { ...SPARK_JSON, malformed: 'drop' }, { schema })).toHaveLength(2);
+});
+
+test('rows know their file and its partition folders', async () => {
+  const job = await jobWith({ 'd/y=1/a.json': '[{"file_index":5}]', 'd/y=2/b.json': '[{"file_index":6}]' });
+  expect(await read(job, 'd', DATASET_JSON, { fileColumns: [fileUrlColumn('url')] })).toEqual([
+    { file_index: 5, y: 1, url: 'abfss://c@lake.dfs.core.windows.net/d/y=1/a.json' },
+    { file_index: 6, y: 2, url: 'abfss://c@lake.dfs.core.windows.net/d/y=2/b.json' },
+  ]);
+});
