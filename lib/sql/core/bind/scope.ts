@@ -5,7 +5,7 @@ import type { Expr } from '../../../plan/expressions.ts';
 import type { Relation } from '../../../plan/relations.ts';
 import { sameExpr } from '../../../plan/walk.ts';
 import type { WindowSpec } from '../syntax/expressions.ts';
-import type { TableAlias } from '../syntax/queries.ts';
+import type { NamedTable, TableAlias } from '../syntax/queries.ts';
 
 /** Something that a name can mean. */
 export interface Entry {
@@ -36,6 +36,8 @@ export interface Scope {
   readonly ctes?: ReadonlyMap<string, Rows>;
   readonly windows?: ReadonlyMap<string, WindowSpec>;
   readonly broadcasts?: ReadonlySet<string>;
+  /** The place in a FROM clause where the table that UPDATE or DELETE changes is read. */
+  readonly target?: { readonly node: NamedTable; readonly rows: Rows };
 }
 
 export const EMPTY_SCOPE: Scope = { entries: [] };

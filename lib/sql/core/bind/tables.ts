@@ -26,6 +26,7 @@ async function bindUnaliased(
 ): Promise<Rows> {
   switch (source.kind) {
     case 'table':
+      if (source === outer.target?.node) return outer.target.rows;
       return binder.unshared(
         commonTable(source, outer) ?? (await binder.semantics.table(source, binder)),
         outer,
