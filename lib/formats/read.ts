@@ -3,7 +3,7 @@ import { sameName } from '../core/names.ts';
 import type { Scan } from '../plan/relations.ts';
 import type { Field } from '../plan/types.ts';
 import type { Job } from '../runtime/job.ts';
-import type { DataFile } from './files/data-file.ts';
+import { type DataFile, isInLake } from './files/data-file.ts';
 import { type FileColumn, type FileRows, fileScan, partitionColumns } from './files/file-scan.ts';
 import type { FileFormat } from './format.ts';
 
@@ -19,18 +19,18 @@ export interface ReadOptions<File> {
 /** The rows of files: their own columns, then their partition folders', then `fileColumns`. */
 export async function readFiles<File extends DataFile>(
   job: Job,
-  files: readonly File[],
+  found: readonly File[],
   format: FileFormat,
   options: ReadOptions<File> = {},
 ): Promise<Scan> {
+  const files = await filesToRead(job, found, format);
   const { schema, fileColumns = [], textPartitions } = options;
   const partitions = partitionColumns(files, schema ?? [], !textPartitions);
   const isOwn = ({ name }: Field): boolean => !partitions.some((partition) => sameName(partition.name, name));
   const rows = await rowsOf(job, files, format, schema?.filter(isOwn));
   const own = rows.fields.every(isOwn) ? rows : await rowsOf(job, files, format, rows.fields.filter(isOwn));
   const [first] = files;
-  const sparkCanRead =
-    own.sparkOptions && fileColumns.length === 0 && files.every(({ location }) => location);
+  const sparkCanRead = own.sparkOptions && fileColumns.length === 0 && files.every(isInLake);
   const basePath = first?.location?.child('..', ...partitions.map(() => '..')).url;
   const origin = {
     format: own.format,
@@ -40,6 +40,17 @@ export async function readFiles<File extends DataFile>(
     }),
   };
   return fileScan(job, origin, files, own, [...partitions, ...fileColumns]);
+}
+
+async function filesToRead<File extends DataFile>(
+  job: Job,
+  files: readonly File[],
+  format: FileFormat,
+): Promise<readonly File[]> {
+  if (format.kind === 'parquet' && files.every(isInLake)) {
+    return (await import('./delta/live-files.ts')).liveFilesOnly(job, files);
+  }
+  return files;
 }
 
 async function rowsOf(

@@ -31,3 +31,7 @@ export async function localDataFile(path: string, name: string, url = name): Pro
   const { size, mtime } = await stat(path);
   return { name, url, size, modified: mtime, localFile: async () => path };
 }
+
+export function isInLake<File extends DataFile>(file: File): file is File & { readonly location: Location } {
+  return file.location !== undefined;
+}
