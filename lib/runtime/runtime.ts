@@ -1,5 +1,6 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
+import { guidOf } from '../core/guid.ts';
 import type { Engine } from '../engine/duckdb/engine.ts';
 import { azureCredential, type TokenCredential } from '../stores/azure/credential.ts';
 import type { Lake } from '../stores/lake/lake.ts';
@@ -127,8 +128,9 @@ export class Runtime {
         },
         wrote: (target, rows) => options.onWrite?.(target, rows),
         writeKey: (target) => {
-          writes.set(target, (writes.get(target) ?? 0) + 1);
-          return guidOf(`${id}\0${target}\0${writes.get(target)}`);
+          const count = (writes.get(target) ?? 0) + 1;
+          writes.set(target, count);
+          return guidOf(id, target, count);
         },
         defer: (cleanUp) => void cleanUps.push(cleanUp),
       });
@@ -148,13 +150,6 @@ async function startEngine(runtime: Runtime): Promise<Engine> {
   );
   runtime.onClose(async () => (await starting).close());
   return starting;
-}
-
-function guidOf(text: string): string {
-  return createHash('sha256')
-    .update(text)
-    .digest('hex')
-    .replace(/^(.{8})(.{4})(.{4})(.{4})(.{12}).*/, '$1-$2-$3-$4-$5');
 }
 
 /** Runs every clean-up, even after one fails. */

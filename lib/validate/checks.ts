@@ -2,4 +2,7 @@ import type { ArtifactKind } from '../workspace/artifact.ts';
 import type { ArtifactCheck } from '../workspace/check-context.ts';
 
 /** The check for each kind of artifact, loaded only when a workspace has that kind. */
-export const CHECKS: Partial<Record<ArtifactKind, () => Promise<ArtifactCheck>>> = {};
+export const CHECKS: Partial<Record<ArtifactKind, () => Promise<ArtifactCheck>>> = {
+  dataset: async () => (await import('../connectors/checks.ts')).checkDataset,
+  linkedService: async () => (await import('../connectors/checks.ts')).checkLinkedService,
+};
