@@ -1,4 +1,4 @@
-import { InvalidError, present, UnsupportedError } from '../../../core/errors.ts';
+import { InvalidError, present } from '../../../core/errors.ts';
 import { foldName } from '../../../core/names.ts';
 import {
   type CallModifiers,
@@ -70,10 +70,6 @@ export async function bindExpression(binder: Binder, node: Expression, scope: Sc
       return bindSubquery(binder, node, scope);
     case 'quantified':
       return bindQuantified(binder, node, scope);
-    case 'interval':
-      throw new UnsupportedError('an interval as a value', {
-        advice: `${node.text} can be added to or taken from a date or timestamp.`,
-      });
     case 'star':
       throw new InvalidError('MisplacedStar', "'*' cannot be used here.");
     case 'lambda':
@@ -104,8 +100,10 @@ function extract(binder: Binder, operand: Expr, key: Expr): Promise<Expr> {
 }
 
 /** The entry itself, unless the name goes on into its fields. */
-export async function resolveName(binder: Binder, { parts }: Name, scope: Scope): Promise<Entry> {
-  const match = lookUp(scope, parts, binder.semantics.extract !== undefined);
+export async function resolveName(binder: Binder, node: Name, scope: Scope): Promise<Entry> {
+  const { parts } = node;
+  const match =
+    binder.semantics.lookUp?.(node, scope) ?? lookUp(scope, parts, binder.semantics.extract !== undefined);
   if (!match) throw unknownColumn(scope, parts);
   if (match === 'unknown') return { name: present(parts.at(-1)), expr: UNKNOWN, qualifier: [] };
   let { entry } = match;

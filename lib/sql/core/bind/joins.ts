@@ -24,10 +24,12 @@ export function joinRows(type: JoinType, left: Rows, right: Rows, condition?: Ex
   return { relation, entries, open: left.open || right.open };
 }
 
-function padded(entries: readonly Entry[], mayBeMissing: boolean): readonly Entry[] {
-  return mayBeMissing
-    ? entries.map((entry) => ({ ...entry, expr: { ...entry.expr, nullable: true }, from: entry }))
-    : entries;
+function padded(entries: readonly Entry[], mayBeMissing: boolean): Entry[] {
+  return entries.map((entry) => ({
+    ...entry,
+    expr: mayBeMissing ? { ...entry.expr, nullable: true } : entry.expr,
+    from: entry,
+  }));
 }
 
 /** The keys come first and once, then the other columns of each side. */
@@ -55,9 +57,7 @@ export async function joinUsing(
   const copies = new Set(pairs.flat().map(after));
   const rest = joined.entries
     .filter((entry) => !keys.includes(entry))
-    .map(
-      (entry): Entry => (copies.has(entry) ? { ...entry, hidden: 'unless qualified', from: entry } : entry),
-    );
+    .map((entry): Entry => (copies.has(entry) ? { ...entry, hidden: 'unless qualified' } : entry));
   return { ...joined, entries: [...keys, ...rest] };
 }
 

@@ -1,8 +1,8 @@
 import type { CallModifiers, Column, Expr } from '../../../plan/expressions.ts';
-import type { Cast, Expression, FunctionCall, Operator, Variable } from '../syntax/expressions.ts';
+import type { Cast, Expression, FunctionCall, Name, Operator, Variable } from '../syntax/expressions.ts';
 import type { DialectTable, NamedTable, TableFunction } from '../syntax/queries.ts';
 import type { Binder } from './binder.ts';
-import type { Rows, Scope } from './scope.ts';
+import type { Match, Rows, Scope } from './scope.ts';
 
 type Eventually<T> = T | Promise<T>;
 
@@ -43,6 +43,8 @@ export interface Semantics {
 
   /** Tried first on every node, for what needs its syntax or the scope. */
   expression?(node: Expression, scope: Scope, binder: Binder): Eventually<Expr | undefined>;
+  /** Tried first on every column name. */
+  lookUp?(node: Name, scope: Scope): Match | undefined;
   variable(node: Variable): Eventually<Expr>;
   /** `count(*)` comes with no arguments. */
   call(node: FunctionCall, args: readonly Expr[], modifiers: CallModifiers): Eventually<Expr>;

@@ -33,10 +33,18 @@ export function parseCall(parser: Parser, name: readonly string[], at: Position)
 function parseArgument(parser: Parser): Expression {
   const { at } = parser;
   const arrow = parser.is('(') ? parser.afterParentheses() : 1;
-  if (!parser.has('nested values') || parser.peek(arrow).key !== '->') return parser.expression();
+  if (!parser.has('nested values') || parser.peek(arrow).key !== '->') return parseValue(parser);
   const parameters = parser.is('(') ? parser.tuple(() => parser.identifier()) : [parser.identifier()];
   parser.expect('->');
   return { kind: 'lambda', parameters, body: parser.expression(), at };
+}
+
+/** `struct(a AS x)` names its fields. */
+function parseValue(parser: Parser): Expression {
+  const expr = parser.expression();
+  return parser.has('nested values') && parser.accept('AS')
+    ? { kind: 'alias', expr, names: [parser.word()] }
+    : expr;
 }
 
 function parseNullTreatment(parser: Parser): boolean {

@@ -32,7 +32,7 @@ export interface Star extends Node<'star'> {
   readonly frame?: number;
 }
 
-/** `@name` or `@@name` with its signs, or a parameter marker: `:name` or `?1`. */
+/** `@name` or `@@name` with its signs, or a parameter marker: `:name`, or `?` and its offset in the text. */
 export interface Variable extends Node<'variable'> {
   readonly name: string;
 }
@@ -110,14 +110,6 @@ export interface Extract extends Node<'extract'> {
   readonly key: Expression;
 }
 
-export interface Interval extends Node<'interval'> {
-  readonly months: number;
-  readonly microseconds: number;
-  /** It has hours, minutes or seconds, so it turns a date into a timestamp. */
-  readonly hasTime: boolean;
-  readonly text: string;
-}
-
 export interface Subselect extends Node<'subquery'> {
   readonly mode: 'scalar' | 'exists';
   readonly query: Query;
@@ -154,7 +146,6 @@ export type Expression =
   | CaseWhen
   | LambdaFunction
   | Extract
-  | Interval
   | Subselect
   | Quantified
   | Alias

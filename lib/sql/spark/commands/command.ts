@@ -1,0 +1,64 @@
+import { values } from '../../../plan/build.ts';
+import { type DataType, field } from '../../../plan/types.ts';
+import type { Row } from '../../../plan/values.ts';
+import type { Binder } from '../../core/bind/binder.ts';
+import { type Rows, rowsOf } from '../../core/bind/scope.ts';
+import type { Parser } from '../../core/parse/parser.ts';
+import type { BindOptions, SparkSession } from '../session.ts';
+import type { OptionValues } from '../sources/data-source.ts';
+
+export interface CommandContext {
+  readonly session: SparkSession;
+  /** A new binder that knows the statement's parameters. */
+  binder(options?: BindOptions): Binder;
+}
+
+/** A parsed statement. */
+export interface Command {
+  run(context: CommandContext): Promise<Rows | undefined>;
+  /** Binds the statement's expressions and queries when there is no data. */
+  check?(binder: Binder): Promise<unknown>;
+}
+
+/** Parsers by the keywords that start their statement, which have been read. */
+export type CommandParsers = Readonly<Record<string, (parser: Parser) => Command>>;
+
+/** A command that gives no rows. */
+export function action(work: (context: CommandContext) => unknown): Command {
+  return { run: async (context) => void (await work(context)) };
+}
+
+/** A command that changes files or the catalog, and gives no rows. */
+export function change(work: (session: SparkSession) => Promise<unknown>): Command {
+  return action(({ session }) => session.writing(() => work(session)));
+}
+
+export function result(columns: Readonly<Record<string, DataType>>, rows: readonly Row[]): Rows {
+  return rowsOf(
+    values(
+      Object.entries(columns).map(([name, type]) => field(name, type)),
+      rows,
+    ),
+  );
+}
+
+/** `(key = 'value', 'other.key' 3)`. */
+export function parseProperties(parser: Parser): OptionValues {
+  return Object.fromEntries(
+    parser.tuple(() => {
+      const key = parsePropertyKey(parser);
+      parser.accept('=');
+      if (parser.peek().kind === 'string') return [key, parser.string()];
+      return [
+        key,
+        parser.peek().kind === 'number'
+          ? parser.next().text
+          : parser.expectAny('TRUE', 'FALSE').toLowerCase(),
+      ];
+    }),
+  );
+}
+
+export function parsePropertyKey(parser: Parser): string {
+  return parser.peek().kind === 'string' ? parser.string() : parser.name().join('.');
+}

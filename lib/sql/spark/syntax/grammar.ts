@@ -1,0 +1,37 @@
+import type { Grammar } from '../../core/parse/grammar.ts';
+import { parseType } from './data-types.ts';
+import { parseLiteral } from './literals.ts';
+import { parseSpecialForm } from './special-forms.ts';
+
+function words(text: string): Set<string> {
+  return new Set(text.trim().split(/\s+/));
+}
+
+/** Spark 3.5 with ANSI mode off, in which nearly every keyword may be a name. */
+export const SPARK_GRAMMAR: Grammar = {
+  lexicon: [
+    ['hint', /\/\*\+.*?\*\//sy],
+    ['string', /[rR]'[^']*'|[rR]"[^"]*"|[xX]?'[^'\\]*(?:\\.[^'\\]*)*'|"[^"\\]*(?:\\.[^"\\]*)*"/sy],
+    ['quoted', /`[^`]*(?:``[^`]*)*`/y],
+    // A name may start with digits: `1st`, `t.2nd`.
+    ['number', /(?:\d+(?:\.\d*)?|(?<![\w`)\]])\.\d+)(?:e[+-]?\d+)?(?:BD|[LSYDF])?(?!\w)/iy],
+    ['word', /[\p{L}\p{M}\p{N}_]+/uy],
+    ['symbol', /<=>|<>|<=|>=|==|!=|!<|!>|\|\||->/y],
+  ],
+  features: new Set(['limit', 'nested values', 'lateral', 'time travel']),
+  reserved: words('SELECT FROM WHERE HAVING UNION JOIN ON AS AND OR WHEN THEN ELSE'),
+  callable: new Set(),
+  notAliases: words(`
+    ANTI CLUSTER CROSS DISTRIBUTE EXCEPT FOR FULL GROUP INNER INTERSECT LATERAL LEFT LIMIT MINUS NATURAL
+    OFFSET ORDER PIVOT QUALIFY RIGHT SEMI SORT UNPIVOT USING WINDOW`),
+  operators: [
+    { '|': '|' },
+    { '^': '^' },
+    { '&': '&' },
+    { '+': '+', '-': '-', '||': '||' },
+    { '*': '*', '/': '/', '%': '%', DIV: 'div' },
+  ],
+  literal: parseLiteral,
+  dataType: parseType,
+  primary: parseSpecialForm,
+};

@@ -1,0 +1,20 @@
+import { resultToJson } from '../../../lib/plan/values.ts';
+import { relationOf } from '../../../lib/sql/core/bind/scope.ts';
+import type { Frame } from '../../../lib/sql/spark/frames.ts';
+import { splitStatements } from '../../../lib/sql/spark/parse.ts';
+import { type SessionHooks, SparkSession } from '../../../lib/sql/spark/session.ts';
+import { type Contents, testJob } from '../../support/sandbox.ts';
+
+export async function testSpark(contents?: Contents, hooks?: SessionHooks) {
+  const job = await testJob(contents);
+  const spark = new SparkSession(job, hooks);
+  const rows = async (frame: Frame | Promise<Frame>) =>
+    resultToJson(await job.session.result(relationOf(await frame)));
+  /** Runs a script, and gives the last statement's rows. */
+  const run = async (script: string) => {
+    let last: Frame | undefined;
+    for (const { text, at } of splitStatements(script)) last = await spark.sql(text, { at });
+    return rows(last!);
+  };
+  return { job, spark, rows, run };
+}
