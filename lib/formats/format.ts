@@ -6,6 +6,8 @@ export type ParquetCodec = 'none' | 'snappy' | 'gzip' | 'zstd' | 'lz4' | 'brotli
 /** What becomes of a record that does not fit: an error, nulls for what is missing, or no row. The last two warn. */
 export type MalformedMode = 'fail' | 'permissive' | 'drop';
 
+export const SPARK_MODES = { fail: 'FAILFAST', permissive: 'PERMISSIVE', drop: 'DROPMALFORMED' } as const;
+
 /** Whose spelling of values a writer uses: `true` and ISO instants, or `True` and seven fraction digits. */
 export type ValueStyle = 'spark' | 'copy';
 
@@ -26,7 +28,7 @@ export interface DelimitedFormat extends TextOptions, TimePatterns {
   readonly kind: 'delimited';
   /** Any length. Empty makes each line one column. */
   readonly delimiter: string;
-  /** Default: CR, LF or CRLF when reading; LF when writing. */
+  /** Default: CR, LF or CRLF when reading. When writing: CRLF in Copy's style, else LF. */
   readonly rowDelimiter?: string;
   /** Empty for no quoting. */
   readonly quote: string;
@@ -44,6 +46,7 @@ export interface DelimitedFormat extends TextOptions, TimePatterns {
   readonly emptyIsNull: boolean;
   /** Whether `nullValue` is null in quotes too. */
   readonly quotedNulls: boolean;
+  /** Spark does both when it writes, unless told not to. */
   readonly trimStart?: boolean;
   readonly trimEnd?: boolean;
   /** Names for columns that have none: `_c` from 0 gives _c0, _c1. */
@@ -55,6 +58,8 @@ export interface DelimitedFormat extends TextOptions, TimePatterns {
   readonly inferSchema?: boolean;
   /** Which fields a writer quotes: those that need it, all strings, or all. */
   readonly quoting: 'needed' | 'text' | 'all';
+  /** False leaves a value unquoted, and so unescaped, when a quote is all that is special in it. */
+  readonly escapeQuotes?: boolean;
   readonly values: ValueStyle;
   /** What the user calls the options, for messages that say which one to change. */
   readonly settingNames: Readonly<
@@ -178,6 +183,7 @@ export const DATA_FLOW_CSV = {
   unnamed: { prefix: 'Column_', from: 1 },
   malformed: 'permissive',
   quoting: 'needed',
+  escapeQuotes: false,
   values: 'spark',
   settingNames: { ...COPY_CSV.settingNames, skipLines: 'skipLines' },
 } as const satisfies Partial<DelimitedFormat>;

@@ -88,10 +88,18 @@ export async function writeFiles(
   return { rows: staged.rowCount, bytes, files: uploads.map((upload) => upload.target) };
 }
 
-async function writerFor(_job: Job, columns: readonly Column[], format: FileFormat): Promise<FileWriter> {
+async function writerFor(job: Job, columns: readonly Column[], format: FileFormat): Promise<FileWriter> {
   switch (format.kind) {
     case 'parquet':
       return (await import('./parquet/write.ts')).parquetWriter(columns, format);
+    case 'delimited':
+      return (await import('./delimited/write.ts')).delimitedWriter(job, columns, format);
+    case 'json':
+      return (await import('./json/write.ts')).jsonWriter(job, columns, format);
+    case 'text':
+      return (await import('./text/write.ts')).textWriter(job, columns, format);
+    case 'arrow':
+      return (await import('./arrow/files.ts')).arrowWriter(job, columns);
     default:
       throw new UnsupportedError(`writing ${format.kind} files`);
   }

@@ -32,7 +32,7 @@ export async function expansionGuard(file: DataFile): Promise<(bytes: number) =>
   };
 }
 
-export function through(chunks: Chunks, transform: Transform): AsyncIterable<Buffer> {
+function through(chunks: Chunks, transform: Transform): AsyncIterable<Buffer> {
   // A failure of either stream reaches whoever reads the result.
   return pipeline(Readable.from(chunks), transform, () => undefined);
 }

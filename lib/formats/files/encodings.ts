@@ -1,5 +1,4 @@
 import { UnsupportedError } from '../../core/errors.ts';
-import type { Chunks } from './bytes.ts';
 
 export function isUtf8Name(encoding: string | undefined): boolean {
   return !encoding || /^(utf-?8|65001)( without bom)?$/i.test(encoding);
@@ -31,20 +30,19 @@ export async function* decodeChunks(chunks: AsyncIterable<Buffer>, encoding: str
 }
 
 /** Calls `onLoss` for text that the encoding cannot hold. */
-export async function encodeChunks(
+export async function* encodeChunks(
   chunks: AsyncIterable<string>,
   encoding: string,
   onLoss: (character: string) => void,
-): Promise<Chunks> {
+): AsyncGenerator<Buffer | string> {
   const { iconv, name } = await codecFor(encoding);
   const survives = (text: string): boolean => iconv.decode(iconv.encode(text, name), name) === text;
-  return (async function* () {
-    const encoder = iconv.getEncoder(name);
-    for await (const text of chunks) {
-      const lost = survives(text) ? undefined : [...text].find((character) => !survives(character));
-      if (lost) onLoss(lost);
-      yield encoder.write(text);
-    }
-    yield encoder.end() ?? '';
-  })();
+  const encoder = iconv.getEncoder(name);
+  for await (const text of chunks) {
+    const lost =
+      /^utf/i.test(name) || survives(text) ? undefined : [...text].find((character) => !survives(character));
+    if (lost) onLoss(lost);
+    yield encoder.write(text);
+  }
+  yield encoder.end() ?? '';
 }

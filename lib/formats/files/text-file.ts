@@ -12,8 +12,6 @@ import { decodeChunks, isUtf8Name } from './encodings.ts';
 export interface TextFile {
   readonly name: string;
   readonly path: string;
-  /** Whether this is the file as it lies, and not a converted copy. */
-  readonly original: boolean;
   /** Which of the `lookFor` texts occur in it. */
   readonly found: ReadonlySet<string>;
 }
@@ -33,8 +31,7 @@ const OVERLAP_BYTES = 64;
 /** The one place where a data file's bytes become text. */
 export async function openTextFile(job: Job, file: DataFile, options: TextFileOptions): Promise<TextFile> {
   const { encoding: declared, encodingSetting = 'the encoding', lookFor = [] } = options;
-  const stored = await file.localFile();
-  let path = stored;
+  let path = await file.localFile();
   let head = await readBytes(path, 0, 4);
   if (isGzip(head)) {
     path = await decompress(job, file, 'gzip');
@@ -65,7 +62,7 @@ export async function openTextFile(job: Job, file: DataFile, options: TextFileOp
     found = await scanUtf8(path, lookFor, file.size);
   }
   job.session.nameFile(path, file.name);
-  return { name: file.name, path, original: path === stored, found: found ?? new Set() };
+  return { name: file.name, path, found: found ?? new Set() };
 }
 
 function isUtf32(head: Buffer): boolean {
@@ -111,7 +108,10 @@ async function scanUtf8(
       const isLast = bytesRead < buffer.length;
       const bytes = buffer.subarray(0, isLast ? bytesRead : characterStart(buffer, bytesRead - 1));
       if (!isUtf8(bytes)) return undefined;
-      for (const text of texts) if (!found.has(text) && bytes.includes(text)) found.add(text);
+      for (const text of texts) {
+        // Searching for one character is far faster, and the last is the rare one.
+        if (!found.has(text) && bytes.includes(text.slice(-1)) && bytes.includes(text)) found.add(text);
+      }
       if (isLast) return found;
     }
   } finally {

@@ -1,11 +1,11 @@
-import { MyelinError } from '../../core/errors.ts';
+import { MyelinError, UnsupportedError } from '../../core/errors.ts';
 import { quoteName, quoteText } from '../../engine/duckdb/syntax.ts';
-import { type Field, structType, typeName } from '../../plan/types.ts';
+import { type Field, isNested, isTimestamp, STRING, structType, typeName } from '../../plan/types.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { DataFile } from '../files/data-file.ts';
 import { type FileRows, hidesFileIndex, selectInRuns } from '../files/file-scan.ts';
 import { oncePerFile } from '../files/once.ts';
-import type { JsonFormat } from '../format.ts';
+import { type JsonFormat, SPARK_MODES } from '../format.ts';
 import {
   COERCING,
   converted,
@@ -17,12 +17,34 @@ import {
 } from './conversions.ts';
 import { inferFields } from './infer.ts';
 import { type JsonFile, openJsonFile, readerArguments, recordsSql } from './json-file.ts';
+import { wholeDocument } from './records.ts';
 import { CORRUPT_COLUMN, withoutMalformed } from './repair.ts';
-
-const SPARK_MODES = { fail: 'FAILFAST', permissive: 'PERMISSIVE', drop: 'DROPMALFORMED' } as const;
 
 /** With a schema, no file is opened until the rows are needed. */
 export async function jsonRows(
+  job: Job,
+  files: readonly DataFile[],
+  format: JsonFormat,
+  schema: readonly Field[] | undefined,
+): Promise<FileRows> {
+  if (!schema || !(format.dateFormat || format.timestampFormat))
+    return parsedRows(job, files, format, schema);
+  if (schema.some(({ type }) => isNested(type) && /[:<,](date|timestamp)/.test(typeName(type)))) {
+    throw new UnsupportedError('a date or timestamp format for a nested field');
+  }
+  const texts = schema.map((one) =>
+    one.type.kind === 'date' || isTimestamp(one.type) ? { ...one, type: STRING } : one,
+  );
+  const { withTypes } = await import('../text/typing.ts');
+  return withTypes(
+    job,
+    { ...(await parsedRows(job, files, format, texts)), sparkOptions: undefined },
+    schema,
+    format,
+  );
+}
+
+async function parsedRows(
   job: Job,
   files: readonly DataFile[],
   format: JsonFormat,
@@ -36,13 +58,16 @@ export async function jsonRows(
   return {
     fields,
     format: 'json',
-    sparkOptions: {
-      multiLine: String(format.form === 'documents'),
-      mode: SPARK_MODES[format.malformed],
-      ...(format.encoding && { encoding: format.encoding }),
-    },
+    sparkOptions: wholeDocument(fields)
+      ? undefined
+      : {
+          multiLine: String(format.form === 'documents'),
+          mode: SPARK_MODES[format.malformed],
+          ...(format.encoding && { encoding: format.encoding }),
+        },
     async select(wanted) {
       const opened = await open(wanted);
+      if (wholeDocument(fields)) return `SELECT json_extract(json, '$'), file FROM (${recordsSql(opened)})`;
       if (fields.length === 0) return `SELECT file FROM (${recordsSql(opened)})`;
       if (!schema || format.malformed === 'fail') return parsedSql(opened, fields, schema ? COERCING : EXACT);
       return lenientSql(job, opened, fields, format);

@@ -1,0 +1,57 @@
+import type { DelimitedFormat } from '../format.ts';
+import type { TextRecord } from './records.ts';
+
+// Guesses at why a file does not fit its settings. They change no result: they only tell the user what to mend.
+
+const DELIMITERS = [',', ';', '\t', '|'];
+const SAMPLE_RECORDS = 20;
+
+function shown(delimiter: string): string {
+  return delimiter === '\t' ? 'a tab' : `'${delimiter}'`;
+}
+
+/** From the first records of a file, its header included. */
+export function layoutAdvice(records: readonly TextRecord[], format: DelimitedFormat): string | undefined {
+  const sample = records.slice(0, SAMPLE_RECORDS);
+  const [first, ...rest] = sample;
+  if (!first || !format.delimiter) return undefined;
+  const { settingNames, skipLines = 0 } = format;
+  const skipAdvice = (lines: number): string =>
+    `It seems to have a title above its columns: set ${settingNames.skipLines} to pass over ${skipLines + lines} line(s).`;
+  if (/^sep=.$/i.test(first.text)) return skipAdvice(1);
+  const other = first.fields.length === 1 ? otherDelimiter(sample, format) : undefined;
+  if (other)
+    return `Its columns seem to be separated by ${shown(other)}: set ${settingNames.delimiter} to that.`;
+  const filled = ({ fields }: TextRecord): number => fields.filter(Boolean).length;
+  const tableStart = sample.findIndex((record) => filled(record) > 1);
+  const isNarrow = rest.some(({ fields }) => fields.length > first.fields.length);
+  const isTitle = tableStart > 0 && (isNarrow || (format.header && first.fields.length > 2));
+  return isTitle ? skipAdvice(tableStart) : undefined;
+}
+
+/** One that occurs equally often on every line. */
+function otherDelimiter(records: readonly TextRecord[], { delimiter }: DelimitedFormat): string | undefined {
+  const lines = records.map(({ text }) => text.replace(/"[^"]*"/g, ''));
+  return DELIMITERS.find((candidate) => {
+    const counts = new Set(lines.map((line) => line.split(candidate).length));
+    return candidate !== delimiter && counts.size === 1 && !counts.has(1);
+  });
+}
+
+/** What is wrong with the quotes of a record, and the setting that would mend it. */
+export function quoteAdvice({ flaw, text }: TextRecord, format: DelimitedFormat): string | undefined {
+  const { quote, multiLine, settingNames } = format;
+  const setEscape = (value: string): string => `set ${settingNames.escape} to ${value}`;
+  if (flaw === undefined) return undefined;
+  if (format.escape !== quote && text.includes(quote + quote))
+    return `Its quotes are doubled: ${setEscape(quote)}.`;
+  if (text.includes(`\\${quote}`)) {
+    return format.escape === '\\'
+      ? `If its backslash is text and no escape, ${setEscape(quote)}.`
+      : `Its quotes are escaped with a backslash: ${setEscape('\\')}.`;
+  }
+  if (flaw === 'strayQuote') return 'It has text after a closing quote.';
+  return multiLine
+    ? 'It has a quote that never closes.'
+    : `A quoted value goes on to the next line: set ${settingNames.multiLine} to true.`;
+}

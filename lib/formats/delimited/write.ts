@@ -1,0 +1,77 @@
+import { type Column, type Expr, literal } from '../../plan/expressions.ts';
+import type { SqlContext } from '../../plan/plan-function.ts';
+import { isNested, STRING } from '../../plan/types.ts';
+import type { Job } from '../../runtime/job.ts';
+import type { FileWriter } from '../files/staging.ts';
+import type { DelimitedFormat } from '../format.ts';
+import { linesWriter } from '../text/lines.ts';
+import { duckDbCall } from '../text/typing.ts';
+import { valueText } from '../text/value-text.ts';
+
+export async function delimitedWriter(
+  job: Job,
+  columns: readonly Column[],
+  format: DelimitedFormat,
+): Promise<FileWriter> {
+  const { quoting } = format;
+  const fields = columns.map((column) => {
+    const isText = column.type.kind === 'string' || isNested(column.type);
+    return fieldText(valueText(column, format), quoting === 'all' || (quoting === 'text' && isText), format);
+  });
+  const names = columns.map(({ name }) => fieldText(literal(name, STRING), quoting === 'all', format));
+  const header = format.header ? String(await job.session.evaluate(joined(names, format))) : undefined;
+  const lineEnd = format.rowDelimiter ?? (format.values === 'copy' ? '\r\n' : '\n');
+  return linesWriter(job, {
+    ...format,
+    format: 'csv',
+    extension: '.csv',
+    line: joined(fields, format),
+    lineEnd,
+    header,
+  });
+}
+
+function joined(fields: readonly Expr[], { delimiter }: DelimitedFormat): Expr {
+  return duckDbCall(
+    STRING,
+    fields,
+    (values, sql) => `concat_ws(${sql.text(delimiter)}, ${values.join(', ')})`,
+  );
+}
+
+function fieldText(text: Expr, alwaysQuoted: boolean, format: DelimitedFormat): Expr {
+  const { quote, nullValue, trimStart, trimEnd } = format;
+  return duckDbCall(STRING, [text], ([raw], sql) => {
+    const started = trimStart ? `ltrim(${raw})` : raw;
+    const written = sql.share(trimEnd ? `rtrim(${started})` : started, (value) =>
+      quote
+        ? quotedSql(value, alwaysQuoted, format, sql)
+        : escapedSql(value, [format.delimiter], format, sql),
+    );
+    return `coalesce(${written}, ${sql.text(format.quoting === 'all' ? quote + nullValue + quote : nullValue)})`;
+  });
+}
+
+function escapedSql(
+  value: string,
+  specials: readonly string[],
+  { escape: mark }: DelimitedFormat,
+  sql: SqlContext,
+): string {
+  return [...new Set([mark, ...specials])]
+    .filter((special) => mark && special)
+    .reduce((text, special) => `replace(${text}, ${sql.text(special)}, ${sql.text(mark + special)})`, value);
+}
+
+function quotedSql(value: string, always: boolean, format: DelimitedFormat, sql: SqlContext): string {
+  const { quote, delimiter, rowDelimiter = '', escapeQuotes = true } = format;
+  const quoted = `${sql.text(quote)} || ${escapedSql(value, [quote], format, sql)} || ${sql.text(quote)}`;
+  if (always) return quoted;
+  const specials = new Set([delimiter, '\n', '\r', rowDelimiter, escapeQuotes ? quote : '']);
+  const reasons = [
+    `${value} = ''`,
+    `starts_with(${value}, ${sql.text(quote)})`,
+    ...[...specials].filter(Boolean).map((special) => `contains(${value}, ${sql.text(special)})`),
+  ];
+  return `CASE WHEN ${reasons.join(' OR ')} THEN ${quoted} ELSE ${value} END`;
+}
