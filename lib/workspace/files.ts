@@ -9,7 +9,7 @@ import { ARTIFACT_KINDS, type ArtifactKind } from './artifact.ts';
 export interface WorkspaceFile {
   /** Relative to the workspace, with forward slashes. */
   readonly file: string;
-  /** Absent for a file at the root, which counts only if it is an ARM template. */
+  /** Absent for an ARM template at the root. */
   readonly kind?: ArtifactKind;
   readonly text: string;
   readonly problem?: 'notUnicode' | 'tooLarge';
@@ -17,7 +17,7 @@ export interface WorkspaceFile {
 
 export const MAX_ARTIFACT_MEGABYTES = 64;
 const PLAIN_FORMS: Partial<Record<ArtifactKind, string>> = { notebook: '.ipynb', sqlscript: '.sql' };
-const ROOT_TEMPLATE = /template.*\.json$/i;
+const TEMPLATE_MARK = /Microsoft\.(DataFactory\/factories|Synapse\/workspaces)/i;
 
 /** Reads the text of every artifact file in a workspace folder. */
 export async function readWorkspaceFiles(root: string): Promise<WorkspaceFile[]> {
@@ -27,7 +27,6 @@ export async function readWorkspaceFiles(root: string): Promise<WorkspaceFile[]>
   const found: Pick<WorkspaceFile, 'file' | 'kind'>[] = [];
   for (const name of names.sort()) {
     const kind = ARTIFACT_KINDS.find((candidate) => sameName(candidate, name));
-    if (!kind && ROOT_TEMPLATE.test(name)) found.push({ file: name });
     if (!kind || !(await stat(join(root, name))).isDirectory()) continue;
     for (const path of (await readdir(join(root, name), { recursive: true })).sort()) {
       const file = `${name}/${path.replaceAll('\\', '/')}`;
@@ -37,9 +36,13 @@ export async function readWorkspaceFiles(root: string): Promise<WorkspaceFile[]>
       if (isArtifact && !file.includes('/.')) found.push({ file, kind });
     }
   }
+  // Beside artifact folders, a template at the root is only their published copy.
+  if (found.every(({ kind }) => kind === 'factory')) {
+    found.push(...names.filter((name) => /\.json$/i.test(name)).map((file) => ({ file })));
+  }
   const files = await mapConcurrently(found, 32, async (entry) => {
     const read = await readWorkspaceFile(join(root, entry.file));
-    return read ? [{ ...entry, ...read }] : [];
+    return read && (entry.kind || TEMPLATE_MARK.test(read.text)) ? [{ ...entry, ...read }] : [];
   });
   return files.flat();
 }

@@ -1,7 +1,8 @@
 import { posix } from 'node:path';
-import { Diagnostics } from '../core/diagnostics.ts';
+import { type Diagnostic, Diagnostics } from '../core/diagnostics.ts';
 import { InvalidError } from '../core/errors.ts';
 import { isJsonObject, type JsonObject, type JsonPath, textAt } from '../core/json.ts';
+import { isTemplate, templateResources } from './arm-template.ts';
 import { type Artifact, type ArtifactKind, KIND_NOUNS } from './artifact.ts';
 import { MAX_ARTIFACT_MEGABYTES, type WorkspaceFile } from './files.ts';
 import { JsonDocument } from './json-document.ts';
@@ -10,10 +11,9 @@ import { JsonDocument } from './json-document.ts';
 const BARE_KEYS = ['cells', 'activities', 'typeProperties', 'content'];
 
 /** The artifacts in one file. A file that cannot be read still gives one, which carries the reason. */
-export function parseArtifacts({ file, kind, text, problem }: WorkspaceFile): Artifact[] {
-  if (!kind) return [];
+export function parseArtifacts({ file, kind = 'factory', text, problem }: WorkspaceFile): Artifact[] {
   const diagnostics = new Diagnostics();
-  const fallback: Artifact = {
+  const unread: Artifact = {
     kind,
     name: posix.parse(file).name,
     file,
@@ -28,26 +28,29 @@ export function parseArtifacts({ file, kind, text, problem }: WorkspaceFile): Ar
       { file },
     );
   }
-  const parsed = diagnostics.attempt(
-    () => {
-      if (problem === 'tooLarge')
-        throw new InvalidError('TooLarge', `The file is larger than ${MAX_ARTIFACT_MEGABYTES} MB.`);
-      if (/\.sql$/i.test(file)) return [{ ...fallback, properties: { content: { query: text } } }];
-      const document = new JsonDocument(file, text);
-      const { properties, path } = propertiesOf(document, kind);
-      const name = textAt(document.value, 'name') || fallback.name;
-      return [
-        {
-          ...fallback,
-          name,
-          properties,
-          locate: (...inner: JsonPath) => document.locate([...path, ...inner]),
-        },
-      ];
-    },
-    { file },
-  );
-  return parsed ?? [fallback];
+  const parse = (): Artifact[] => {
+    if (problem === 'tooLarge')
+      throw new InvalidError('TooLarge', `The file is larger than ${MAX_ARTIFACT_MEGABYTES} MB.`);
+    if (/\.sql$/i.test(file)) return [{ ...unread, properties: { content: { query: text } } }];
+    const document = new JsonDocument(file, text);
+    if (isTemplate(document.value)) return templateArtifacts(document, diagnostics.items);
+    // The values that go with a template name one deployment's endpoints, which myelin.json binds instead.
+    if (/deploymentParameters/i.test(textAt(document.value, '$schema') ?? '')) return [];
+    const { properties, path } = propertiesOf(document, kind);
+    return [
+      {
+        ...unread,
+        name: textAt(document.value, 'name') || unread.name,
+        properties,
+        locate: locator(document, path),
+      },
+    ];
+  };
+  return diagnostics.attempt(parse, { file }) ?? [unread];
+}
+
+function locator(document: JsonDocument, base: JsonPath): Artifact['locate'] {
+  return (...path) => document.locate([...base, ...path]);
 }
 
 function propertiesOf(
@@ -63,4 +66,19 @@ function propertiesOf(
     `This is not a ${KIND_NOUNS[kind]}: it has no "properties" object.`,
     { at: { line: 1 } },
   );
+}
+
+function templateArtifacts(document: JsonDocument, common: readonly Diagnostic[]): Artifact[] {
+  return templateResources(document.value).map(({ kind, name, properties, path, unevaluated }) => {
+    const locate = locator(document, path);
+    const warnings = unevaluated.map(
+      (text): Diagnostic => ({
+        severity: 'warning',
+        code: 'TemplateExpression',
+        message: `${text} is read as plain text: only parameters(), variables() and concat() are evaluated.`,
+        ...locate(),
+      }),
+    );
+    return { kind, name, file: document.file, properties, diagnostics: [...common, ...warnings], locate };
+  });
 }
