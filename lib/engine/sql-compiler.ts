@@ -34,6 +34,8 @@ const SHARE_THRESHOLD = 600;
  */
 export abstract class SqlCompiler {
   #lastAlias = 0;
+  /** The SQL that stands for each lambda parameter, by id, while a template invokes the lambda. */
+  readonly #invoked = new Map<number, string>();
 
   protected abstract type(type: DataType): string;
   protected abstract text(value: string): string;
@@ -91,7 +93,7 @@ export abstract class SqlCompiler {
   expr(expr: Expr): string {
     switch (expr.kind) {
       case 'column':
-        return this.name(expr);
+        return this.#invoked.get(expr.id) ?? this.name(expr);
       case 'literal':
         return this.literal(expr.value, expr.type);
       case 'call':
@@ -192,11 +194,20 @@ export abstract class SqlCompiler {
     );
   }
 
+  private invoke(lambda: Expr | undefined, values: readonly string[]): string {
+    const { parameters, body } = present(lambda?.kind === 'lambda' ? lambda : undefined, 'a lambda');
+    for (const [index, { id }] of parameters.entries()) this.#invoked.set(id, `(${present(values[index])})`);
+    const sql = this.expr(body);
+    for (const { id } of parameters) this.#invoked.delete(id);
+    return sql;
+  }
+
   private call(call: Call): string {
     const context: SqlContext = {
       call,
       type: (type) => this.type(type),
       text: (value) => this.text(value),
+      invoke: (position, values) => this.invoke(call.args[position], values),
       native: (fn, args) => this.native(fn, args),
       aggregate: (name, args, extra) => this.aggregateCall(call, name, args, extra),
       share: (sql, body) => {

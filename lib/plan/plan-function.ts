@@ -23,6 +23,8 @@ export interface SqlContext {
   aggregate(name: string, args: readonly string[], extra?: { filter?: string; inside?: string }): string;
   /** For a template that repeats an argument: keeps nested calls from growing exponentially. */
   share(sql: string, body: (value: string) => string): string;
+  /** The body of the lambda at this argument position, with its parameters standing for `values`. */
+  invoke(position: number, values: readonly string[]): string;
   /** A call of a native function. Pass the same object each time; it is registered once. */
   native(fn: NativeFunction, args: readonly string[]): string;
 }

@@ -22,6 +22,8 @@ export interface TableOptions {
   readonly name?: string;
   /** Gives the transaction under way, if any, each time the table is read or written. */
   readonly transaction?: () => Transaction | undefined;
+  /** Sees each commit to an existing table before it is made. It may refuse it, or add to it. */
+  readonly guard?: (commit: Commit, base: Snapshot) => Promise<Commit>;
 }
 
 /** One commit, prepared against a snapshot. */
@@ -68,6 +70,11 @@ export class DeltaTable {
     return name
       ? { format: 'table', names: [name] }
       : { format: 'delta', names: [this.location.url], sparkOptions: {} };
+  }
+
+  /** The same table with a guard, which is how a language enforces its constraints. */
+  guardedBy(guard: TableOptions['guard']): DeltaTable {
+    return new DeltaTable(this.job, this.location, { ...this.#options, guard });
   }
 
   /** The latest snapshot, with this job's uncommitted writes. Undefined when there is no table. */
@@ -123,7 +130,8 @@ export class DeltaTable {
     for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
       const base = await this.find();
       const done = base?.transactions.get(appId);
-      const commit = done ? undefined : await prepare(base);
+      const prepared = done ? undefined : await prepare(base);
+      const commit = (prepared && base && (await this.#options.guard?.(prepared, base))) || prepared;
       if (!commit) {
         if (done) this.job.wrote(this.origin);
         return { version: base?.version ?? -1, rowsAffected: done?.version ?? 0, metrics: {} };
