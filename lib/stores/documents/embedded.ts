@@ -1,9 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { createReadStream, createWriteStream } from 'node:fs';
-import { mkdir, readFile, rename, rm } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { readFile, rm } from 'node:fs/promises';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { describeError, InvalidError, MyelinError } from '../../core/errors.ts';
 import { guidOf } from '../../core/guid.ts';
@@ -12,6 +11,7 @@ import { didYouMean } from '../../core/names.ts';
 import { decodeText, markedEncoding } from '../../core/text.ts';
 import { FolderStore } from '../lake/folder-store.ts';
 import { type LakeFile, Location } from '../lake/location.ts';
+import { withLock } from '../lock.ts';
 import {
   type Batches,
   checkId,
@@ -73,26 +73,18 @@ export class EmbeddedContainer implements DocumentContainer {
     yield await runQuery(query, documents);
   }
 
-  async write(writes: Batches<DocumentWrite>, settings: WriteSettings = {}): Promise<void> {
-    const path = join(this.#root, this.#file.key);
-    await mkdir(dirname(path), { recursive: true });
-    const { lock } = await import('proper-lockfile');
-    const retries = { forever: true, minTimeout: 20, maxTimeout: 250 };
-    const unlock = await lock(path, { realpath: false, retries, onCompromised: () => undefined });
-    try {
+  write(writes: Batches<DocumentWrite>, settings: WriteSettings = {}): Promise<void> {
+    const replaceFile = async (): Promise<void> => {
       const lines = await this.#applied(writes, settings);
-      const partial = `${path}.${randomUUID()}.partial`;
+      const partial = join(this.#root, `${this.#file.key}.${randomUUID()}.partial`);
       try {
-        await pipeline(Readable.from(inPages(lines.values())), createWriteStream(partial), {
-          signal: settings.signal,
-        });
-        await rename(partial, path);
+        await pipeline(inPages(lines.values()), createWriteStream(partial), { signal: settings.signal });
+        await this.#file.upload(partial);
       } finally {
         await rm(partial, { force: true });
       }
-    } finally {
-      await unlock();
-    }
+    };
+    return withLock(this.#file.parent.child(`${this.#file.name}.lock`), replaceFile, settings.signal);
   }
 
   /** The container's lines after the writes, by document identity. */

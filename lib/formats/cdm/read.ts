@@ -1,0 +1,165 @@
+import { MyelinError, present } from '../../core/errors.ts';
+import { project, setOperation, values } from '../../plan/build.ts';
+import { type Column, call, caseWhen, type Expr, literal } from '../../plan/expressions.ts';
+import { cast } from '../../plan/functions/cast.ts';
+import { and, compare, fail, isNotNull, isNull } from '../../plan/operators.ts';
+import type { PlanFunction } from '../../plan/plan-function.ts';
+import type { Relation } from '../../plan/relations.ts';
+import { field, STRING, TIMESTAMP, typeName } from '../../plan/types.ts';
+import type { Job } from '../../runtime/job.ts';
+import type { Location } from '../../stores/lake/location.ts';
+import { type DataFile, lakeDataFile } from '../files/data-file.ts';
+import { type DelimitedFormat, SPARK_CSV } from '../format.ts';
+import { readFiles } from '../read.ts';
+import { Corpus } from './corpus.ts';
+import type { Attribute } from './data-formats.ts';
+import {
+  attributesOf,
+  declarationOf,
+  type Partition,
+  type PartitionFormat,
+  partitionsOf,
+} from './manifest.ts';
+
+export interface CdmAddress {
+  /** A manifest or a model.json. */
+  readonly manifest: Location;
+  readonly entity: string;
+  /** The folder of config.json. Default: the model root. */
+  readonly configFolder?: Location;
+}
+
+export interface CdmReadOptions {
+  /** Reads a short CSV row or a value of the wrong type as null instead of failing. */
+  readonly permissive?: boolean;
+}
+
+/** What the metadata says of an entity, with no partition opened. */
+export async function describeEntity(
+  { lake }: Job,
+  address: CdmAddress,
+): Promise<{ attributes: Attribute[]; partitions: Partition[] }> {
+  const corpus = await Corpus.open(lake, address.manifest.parent, address.configFolder);
+  const declaration = await declarationOf(corpus, await corpus.read(address.manifest.name), address.entity);
+  return {
+    attributes: await attributesOf(corpus, declaration),
+    partitions: await partitionsOf(lake, corpus, declaration),
+  };
+}
+
+/** An entity's rows, from all its partitions in whatever mix of CSV and Parquet. */
+export async function readCdm(
+  job: Job,
+  address: CdmAddress,
+  { permissive = false }: CdmReadOptions = {},
+): Promise<Relation> {
+  const { attributes, partitions } = await describeEntity(job, address);
+  const groups = new Map<string, { format: PartitionFormat; files: DataFile[] }>();
+  for (const { location, format } of partitions) {
+    const file = await location.stat();
+    if (!file)
+      throw new MyelinError(
+        'PathNotFound',
+        `The partition '${location}' of the entity '${address.entity}' does not exist.`,
+      );
+    const group = groups.get(JSON.stringify(format)) ?? { format, files: [] };
+    group.files.push(lakeDataFile(file));
+    groups.set(JSON.stringify(format), group);
+  }
+  const parts: Relation[] = [];
+  for (const { format, files } of groups.values()) {
+    if (format.kind === 'parquet') parts.push(await readFiles(job, files, format, { schema: attributes }));
+    else
+      parts.push(
+        await readCsv(
+          job,
+          files,
+          { ...csvFormat(format), malformed: permissive ? 'permissive' : 'fail' },
+          attributes,
+        ),
+      );
+  }
+  return parts.length > 1 ? setOperation('union', parts, true) : (parts[0] ?? values(attributes, []));
+}
+
+export function csvFormat({
+  header,
+  delimiter,
+  quote = '"',
+  escape: escapeChar = quote,
+  encoding,
+}: PartitionFormat & { kind: 'csv' }): DelimitedFormat {
+  const settingNames = {
+    ...SPARK_CSV.settingNames,
+    delimiter: "the partition's delimiter",
+    encoding: "the partition's encoding",
+  };
+  return {
+    ...SPARK_CSV,
+    header,
+    delimiter,
+    quote,
+    escape: escapeChar,
+    encoding,
+    multiLine: true,
+    quotedNulls: false,
+    settingNames,
+  };
+}
+
+async function readCsv(
+  job: Job,
+  files: readonly DataFile[],
+  format: DelimitedFormat,
+  attributes: readonly Attribute[],
+): Promise<Relation> {
+  const text = await readFiles(job, files, format, {
+    schema: attributes.map(({ name }) => field(name, STRING)),
+  });
+  const outputs = attributes.map((attribute, index) => {
+    const column = present(text.columns[index]);
+    return {
+      name: attribute.name,
+      expr: format.malformed === 'fail' ? strictly(column, attribute) : parsed(column, attribute),
+    };
+  });
+  return project(text, outputs);
+}
+
+const US_FORMS = ['%m/%d/%Y %I:%M:%S %p', '%m/%d/%Y %H:%M:%S', '%m/%d/%Y %H:%M', '%m/%d/%Y'];
+
+/** ISO 8601 with or without an offset, a time of day on 1970-01-01, or the US forms that Power BI writes. */
+const PARSE_INSTANT: PlanFunction = {
+  name: 'cdm_instant',
+  duckdb: ([text], sql) =>
+    `coalesce(try_strptime(${text}, [${US_FORMS.map((form) => sql.text(form))}]), TRY_CAST(${text} AS TIMESTAMPTZ)::TIMESTAMP, DATE '1970-01-01' + TRY_CAST(${text} AS TIME))`,
+  spark: ([text]) =>
+    `coalesce(try_to_timestamp(${text}, 'M/d/y[ h:mm:ss a][ H:mm[:ss]]'), try_cast('1970-01-01 ' || ${text} AS TIMESTAMP), try_cast(${text} AS TIMESTAMP))`,
+};
+
+const FROM_BASE64: PlanFunction = { name: 'unbase64', duckdb: ([text]) => `try(from_base64(${text}))` };
+
+function parsed(text: Column, { type }: Attribute): Expr {
+  if (type.kind === 'binary') return call(FROM_BASE64, [text], type);
+  return cast(
+    type.kind === 'timestamp' || type.kind === 'date' ? call(PARSE_INSTANT, [text], TIMESTAMP) : text,
+    type,
+  );
+}
+
+function strictly(text: Column, attribute: Attribute): Expr {
+  const { name, type } = attribute;
+  const value = parsed(text, attribute);
+  if (type.kind === 'string') return value;
+  const message = call(
+    { name: 'concat', duckdb: (parts) => `concat(${parts})` },
+    [
+      literal(`The attribute '${name}' is ${typeName(type)}, but a partition holds '`, STRING),
+      text,
+      literal("'. Use the mode permissive to read it as null.", STRING),
+    ],
+    STRING,
+  );
+  const isBad = and(isNull(value), isNotNull(text), compare('<>', text, literal('', STRING)));
+  return caseWhen([{ when: isBad, value: fail(message, type) }], value);
+}
