@@ -1,0 +1,72 @@
+import { InvalidError, type Position, UnsupportedError } from '../../core/errors.ts';
+import { checkSparkExpression, checkSparkSql } from '../../sql/spark/check.ts';
+import { checkSetting } from '../../sql/spark/conf.ts';
+import { splitStatements } from '../../sql/spark/parse.ts';
+import { dataSource } from '../../sql/spark/sources/registry.ts';
+import type { Artifact } from '../../workspace/artifact.ts';
+import type { CheckContext } from '../../workspace/check-context.ts';
+import { prepareCells } from '../cells/prepare.ts';
+import { type Finding, readPython } from './findings.ts';
+
+/** Reports what reading a notebook tells, the cells that it brings in with %run included. */
+export async function checkNotebook(notebook: Artifact, context: CheckContext): Promise<void> {
+  const { workspace, diagnostics } = context;
+  const cells = prepareCells(workspace, notebook, undefined, (error) => diagnostics.report(error));
+  const steps = cells.flatMap(({ steps, at }) => steps.map((step) => ({ ...step, at })));
+  const python = steps.filter((step) => step.kind === 'python');
+  const findings = await readPython(
+    python.map(({ code }) => code),
+    context,
+  );
+  const userFunctions = new Set(
+    findings.flat().flatMap((found) => (found.kind === 'function' ? found.name.toLowerCase() : [])),
+  );
+  const attempt = (check: () => Promise<void> | void, at: Position): Promise<void> =>
+    Promise.resolve()
+      .then(check)
+      .catch((error) => diagnostics.report(error, at));
+
+  for (const step of steps) {
+    const { at } = step;
+    if (step.kind === 'sql') {
+      for (const statement of diagnostics.attempt(() => splitStatements(step.code), at) ?? []) {
+        await attempt(() => checkSparkSql(statement.text, { at: statement.at, userFunctions }), {
+          ...at,
+          ...statement.at,
+        });
+      }
+    } else if (step.kind === 'configure') {
+      for (const [key, value] of Object.entries(step.conf))
+        await attempt(() => checkSetting(key, String(value)), at);
+    } else if (step.kind === 'python') {
+      if (step.installs.length > 0) {
+        diagnostics.warn(
+          'NothingInstalled',
+          `Myelin does not install packages (${step.installs.join(', ')}).`,
+          at,
+        );
+      }
+      for (const finding of findings[python.indexOf(step)] ?? []) {
+        await attempt(() => checkFinding(finding, userFunctions), { ...at, line: finding.line ?? undefined });
+      }
+    }
+  }
+}
+
+async function checkFinding(finding: Finding, userFunctions: ReadonlySet<string>): Promise<void> {
+  const at = { line: finding.line ?? undefined };
+  switch (finding.kind) {
+    case 'syntax':
+      throw new InvalidError('PythonSyntax', `This is not valid Python: ${finding.message}.`, {
+        at: { column: finding.column ?? undefined },
+      });
+    case 'gap':
+      throw new UnsupportedError(finding.feature, { advice: finding.advice });
+    case 'sql':
+      return checkSparkSql(finding.text, { at, userFunctions });
+    case 'expression':
+      return checkSparkExpression(finding.text, { at, userFunctions });
+    case 'format':
+      dataSource(finding.format, finding.direction);
+  }
+}

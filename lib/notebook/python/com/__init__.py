@@ -1,0 +1,1 @@
+"""Only a path to the constants of the SQL pool connector."""

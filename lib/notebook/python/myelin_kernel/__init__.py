@@ -1,0 +1,1 @@
+"""Runs notebook cells for Myelin, on Pyodide or on CPython."""

@@ -1,0 +1,159 @@
+"""Finds what would stop a notebook, without running any of it."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import importlib.machinery
+import importlib.util
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from myelin_kernel import cells, gaps, missing, seal
+from myelin_kernel.reading import Import, Reading, read
+
+Finding = dict[str, Any]
+
+# Pyodide has these modules, but no network, threads or processes behind them.
+_NEED_CPYTHON = {
+    ("ftplib",), ("http", "client"), ("multiprocessing",), ("os", "popen"), ("os", "system"), ("smtplib",),
+    ("socket", "socket"), ("subprocess",), ("threading", "Thread"), ("urllib", "request"), ("zoneinfo",),
+}  # fmt: skip
+
+
+def check_notebook(codes: list[str]) -> list[list[Finding]]:
+    """The findings for each cell. They share one namespace, in this order."""
+    readings = [_read(code) for code in codes]
+    names = _Names([reading for reading in readings if isinstance(reading, Reading)])
+    return [list(_findings(each, names)) if isinstance(each, Reading) else [each] for each in readings]
+
+
+def _read(code: str) -> Reading | Finding:
+    try:
+        return read(code)
+    except SyntaxError as error:
+        return {"kind": "syntax", "line": error.lineno, "column": error.offset, "message": error.msg}
+    except (RecursionError, MemoryError, ValueError):
+        return {"kind": "syntax", "message": "the code is nested too deeply, or holds a zero character"}
+
+
+def _findings(reading: Reading, names: _Names) -> Iterator[Finding]:
+    found = [
+        *((each.line, _import_gap(each)) for each in reading.imports),
+        *((line, names.gap(path)) for path, line in reading.dotted_names.items()),
+        *((line, _attribute_gap(name)) for name, line in reading.attributes.items()),
+    ]
+    first_lines = {gap: line for line, gap in sorted(found, key=lambda pair: -pair[0]) if gap}
+    for gap, line in first_lines.items():
+        yield {"kind": "gap", "line": line, **gap._asdict(), "needsCPython": gap.advice == gaps.NEEDS_CPYTHON}
+    for name in reading.functions:
+        yield {"kind": "function", "name": name}
+    for text, line in reading.statements.items():
+        yield {"kind": "sql", "line": line, "text": text}
+    for text, line in reading.expressions.items():
+        yield {"kind": "expression", "line": line, "text": text}
+    for (direction, source), line in reading.formats.items():
+        yield {"kind": "format", "line": line, "direction": direction, "format": source}
+
+
+def _attribute_gap(name: str) -> gaps.Gap | None:
+    if name == "toPandas" and not _exists("pandas"):
+        return missing.package_gap("pandas")
+    return gaps.MEMBERS.get(name)
+
+
+def _import_gap(statement: Import) -> gaps.Gap | None:
+    """What makes the import itself fail."""
+    _, module, member, _, guarded = statement
+    if guarded:
+        return None
+    if not _exists(module):
+        if missing.has_stand_in(module) and member != "*":
+            return None
+        return gaps.Gap(f"the module {module}") if _is_ours(module) else missing.package_gap(module)
+    if _is_ours(module) and member not in (None, "*") and not hasattr(importlib.import_module(module), str(member)):
+        return gaps.module_gap(f"{module}.{member}") or gaps.Gap(f"{module}.{member}")
+    return None
+
+
+def _is_ours(module: str) -> bool:
+    return module.partition(".")[0] in gaps.OUR_PACKAGES
+
+
+@functools.cache
+def _exists(module: str) -> bool:
+    """Looks for a module without importing it or its parents, so that no code of theirs runs."""
+    top, *inner = module.split(".")
+    if not top or (top in seal.JAVASCRIPT_BRIDGES and seal.EMBEDDED):
+        return False
+    if module in sys.modules:
+        return True
+    spec = importlib.util.find_spec(top)
+    # Other packages may make up their submodules as they load. A namespace package, such as azure, cannot.
+    for part in inner:
+        if spec is None or not (_is_ours(top) or spec.origin is None):
+            break
+        spec = importlib.machinery.PathFinder.find_spec(part, list(spec.submodule_search_locations or ()))
+    return spec is not None
+
+
+class _Names:
+    """What the notebook's imports, and Synapse, have bound to each name."""
+
+    def __init__(self, readings: list[Reading]) -> None:
+        self._predefined = cells.predefined()
+        self._imported: dict[str, tuple[str, ...]] = {}
+        self._modules = {each.module for reading in readings for each in reading.imports}
+        for reading in readings:
+            for statement in reading.imports:
+                self._bind(statement)
+        # A name that is also assigned may mean anything. `spark` is only ever assigned the session again.
+        for name in {name for reading in readings for name in reading.assigned} - {"spark"}:
+            self._predefined.pop(name, None)
+            if _is_ours(self._imported.get(name, ("",))[0]):
+                del self._imported[name]
+
+    def _bind(self, statement: Import) -> None:
+        _, module, member, alias, _ = statement
+        path = tuple(module.split("."))
+        if member is None:
+            self._imported[alias or path[0]] = path if alias else path[:1]
+        elif member != "*":
+            self._imported[alias or member] = (*path, member)
+        elif _is_ours(module) and _exists(module):
+            exported = getattr(importlib.import_module(module), "__all__", ())
+            self._imported.update({name: (*path, name) for name in exported})
+
+    def gap(self, written: tuple[str, ...]) -> gaps.Gap | None:
+        root, *rest = written
+        if root not in self._imported:
+            return _lacking(self._predefined[root], root, rest) if root in self._predefined else None
+        path = (*self._imported[root], *rest)
+        prefixes = [".".join(path[:length]) for length in range(1, len(path) + 1)]
+        for module in prefixes:
+            if module in self._modules and not _exists(module) and missing.has_stand_in(module):
+                return missing.package_gap(module)
+        if not _exists(path[0]):
+            return missing.package_gap(".".join(path)) if missing.has_stand_in(".".join(path)) else None
+        if _is_ours(path[0]):
+            return gaps.module_gap(prefixes[-1]) or _lacking(importlib.import_module(path[0]), path[0], path[1:])
+        if seal.EMBEDDED and (path[:1] in _NEED_CPYTHON or path[:2] in _NEED_CPYTHON):
+            return gaps.Gap(
+                f"{prefixes[0 if path[:1] in _NEED_CPYTHON else 1]} in the built-in Python", gaps.NEEDS_CPYTHON
+            )
+        return None
+
+
+def _lacking(owner: Any, label: str, path: Any) -> gaps.Gap | None:
+    """Follows attributes through our own objects, short of any property, which would call the host."""
+    for name in path:
+        if isinstance(owner, gaps.Missing) or hasattr(type(owner), "__get__"):
+            break
+        if isinstance(getattr(type(owner), name, None), property) or name in gaps.MEMBERS:
+            return None
+        label = f"{label}.{name}"
+        if not hasattr(owner, name):
+            return gaps.Gap(label)
+        owner = getattr(owner, name)
+    return owner.gap if isinstance(owner, gaps.Missing) else None

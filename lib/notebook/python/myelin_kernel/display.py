@@ -1,0 +1,62 @@
+"""display(), and what a cell's last expression shows."""
+
+from __future__ import annotations
+
+import json
+import pprint
+import sys
+from typing import Any
+
+from myelin_kernel import host, streams
+from pyspark.sql import DataFrame, SparkSession
+
+MAX_ROWS = 1000
+
+
+def display(data: Any = None, summary: bool = False) -> None:
+    if isinstance(data, list) and data and isinstance(data[0], (tuple, dict)):
+        data = SparkSession.active().createDataFrame(data)
+    if isinstance(data, DataFrame):
+        streams.flush()
+        host.call("display", frame=data._id)
+        if summary:
+            display(data.summary())
+    else:
+        show_result(data)
+
+
+def display_html(html: str) -> None:
+    streams.flush()
+    host.output("html", html=str(html))
+
+
+def show_result(value: Any) -> None:
+    if value is None:
+        return
+    streams.flush()
+    package = type(value).__module__.partition(".")[0]
+    if package == "pandas" and hasattr(value, "columns"):
+        _show_pandas(value)
+    elif package == "matplotlib" and hasattr(value, "savefig"):
+        sys.modules["myelin_kernel.figures"].show_figure(value)
+    elif not isinstance(value, type) and hasattr(type(value), "_repr_html_"):
+        display_html(value._repr_html_())
+    else:
+        print(repr(value) if isinstance(value, str) else pprint.pformat(value, sort_dicts=False))
+
+
+def show_open_figures() -> None:
+    if backend := sys.modules.get("myelin_kernel.figures"):
+        backend.show()
+
+
+def _show_pandas(frame: Any) -> None:
+    head = frame.head(MAX_ROWS)
+    if any(name is not None for name in head.index.names) or head.index.dtype.kind != "i":
+        head = head.reset_index(allow_duplicates=True)
+    host.output(
+        "table",
+        columns=[{"name": str(name), "type": str(dtype)} for name, dtype in head.dtypes.items()],
+        rows=json.loads(head.to_json(orient="values", date_format="iso", default_handler=str)),
+        truncated=len(frame) > MAX_ROWS,
+    )

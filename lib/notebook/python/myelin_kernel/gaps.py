@@ -1,0 +1,97 @@
+"""What Synapse's Python has and ours lacks. `validate` and a running notebook refuse from the same tables."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, NoReturn
+
+from myelin_kernel.failures import UnsupportedError
+
+OUR_PACKAGES = ("pyspark", "delta", "notebookutils", "py4j", "com")
+
+NEEDS_SPARK = "It needs the Spark engine (--engine spark)."
+NEEDS_CPYTHON = 'Set "python" in myelin.json to a CPython that has what the notebook needs.'
+
+
+class Gap(NamedTuple):
+    feature: str
+    advice: str = NEEDS_SPARK
+
+
+RDDS = Gap("RDDs")
+_STREAMING = Gap("Spark streaming")
+_ML = Gap("Spark ML")
+_JVM = Gap("calls into the JVM")
+_PANDAS_API = Gap("the pandas API on Spark")
+_PANDAS_FUNCTIONS = Gap("pandas UDFs")
+
+MODULES: dict[str, Gap] = {
+    "pyspark.ml": _ML,
+    "pyspark.mllib": _ML,
+    "synapse.ml": _ML,
+    "mmlspark": _ML,
+    "pyspark.rdd": RDDS,
+    "pyspark.streaming": _STREAMING,
+    "pyspark.sql.streaming": _STREAMING,
+    "pyspark.pandas": _PANDAS_API,
+    "databricks.koalas": _PANDAS_API,
+    "py4j.java_gateway": _JVM,
+}
+
+# Members of a DataFrame, a session or a context. Each name is rare enough elsewhere to be known by sight.
+MEMBERS: dict[str, Gap] = {
+    **dict.fromkeys(["rdd", "parallelize", "emptyRDD", "textFile", "wholeTextFiles", "binaryFiles"], RDDS),
+    **dict.fromkeys(["readStream", "writeStream", "withWatermark"], _STREAMING),
+    **dict.fromkeys(["_jvm", "_jsc", "_jdf", "_gateway", "_jsparkSession", "registerJavaFunction"], _JVM),
+    **dict.fromkeys(["pandas_api", "to_pandas_on_spark", "to_koalas"], _PANDAS_API),
+    **dict.fromkeys(["mapInPandas", "mapInArrow", "applyInPandas", "cogroup"], _PANDAS_FUNCTIONS),
+    **{
+        name: Gap(f"PySpark's {name}")
+        for name in ("accumulator", "addPyFile", "freqItems", "newSession", "withMetadata", "writeTo")
+    },
+}
+
+MISSING_FUNCTIONS = """
+    aes_decrypt aes_encrypt bitmap_bit_position bitmap_bucket_number bitmap_construct_agg bitmap_count
+    bitmap_or_agg bucket count_min_sketch current_user days from_csv histogram_numeric hll_sketch_agg
+    hll_sketch_estimate hll_union hll_union_agg hours input_file_block_length input_file_block_start java_method
+    make_dt_interval make_interval make_ym_interval months pandas_udf reflect schema_of_csv sentences
+    session_window to_csv try_aes_decrypt udtf unwrap_udt user version window window_time xpath xpath_boolean
+    xpath_double xpath_float xpath_int xpath_long xpath_number xpath_short xpath_string years
+""".split()
+
+
+def unsupported(gap: Gap) -> UnsupportedError:
+    return UnsupportedError(f"Not supported: {gap.feature}. {gap.advice}".strip())
+
+
+def refuse_member(name: str) -> None:
+    if name in MEMBERS:
+        raise unsupported(MEMBERS[name])
+
+
+def module_gap(name: str) -> Gap | None:
+    return next((gap for module, gap in MODULES.items() if f"{name}.".startswith(f"{module}.")), None)
+
+
+class Missing:
+    """Stands for something that we lack, so that importing it is harmless and only using it fails."""
+
+    def __init__(self, gap: Gap) -> None:
+        self.__dict__["gap"] = gap
+
+    def _refuse(self, *_args: Any, **_kwargs: Any) -> NoReturn:
+        raise unsupported(self.gap)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "__all__":
+            self._refuse()
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return self
+
+    __call__ = __getitem__ = __setitem__ = __setattr__ = __iter__ = __bool__ = __eq__ = __str__ = _refuse
+    __mro_entries__ = __instancecheck__ = __float__ = __index__ = _refuse
+
+
+def missing_function(name: str) -> Missing:
+    return Missing(_PANDAS_FUNCTIONS if name == "pandas_udf" else Gap(f"pyspark.sql.functions.{name}"))

@@ -1,0 +1,2 @@
+def stop() -> None:
+    """The session ends with the notebook."""

@@ -1,0 +1,3 @@
+from pyspark.context import SparkConf
+
+__all__ = ["SparkConf"]

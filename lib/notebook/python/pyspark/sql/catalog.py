@@ -1,0 +1,127 @@
+from __future__ import annotations
+
+import fnmatch
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from myelin_kernel import host
+from pyspark.errors import AnalysisException
+from pyspark.sql._nodes import quoted_name
+
+if TYPE_CHECKING:
+    from pyspark.sql.session import SparkSession
+
+_CATALOG = "spark_catalog"
+
+
+class Database(NamedTuple):
+    name: str
+    catalog: str
+    description: str
+    locationUri: str
+
+
+class Table(NamedTuple):
+    name: str
+    catalog: str | None
+    namespace: list[str]
+    description: str | None
+    tableType: str
+    isTemporary: bool
+
+    @property
+    def database(self) -> str | None:
+        return self.namespace[0] if self.namespace else None
+
+
+class Column(NamedTuple):
+    name: str
+    description: str | None
+    dataType: str
+    nullable: bool
+    isPartition: bool
+    isBucket: bool
+
+
+def _matches(name: str, pattern: str | None) -> bool:
+    return pattern is None or any(fnmatch.fnmatchcase(name.lower(), part) for part in pattern.lower().split("|"))
+
+
+def _qualified(table: str, database: str | None) -> str:
+    return table if database is None else f"{quoted_name(database)}.{quoted_name(table)}"
+
+
+def _table(name: str, database: str | None, tableType: str) -> Table:
+    if database is None:
+        return Table(name, None, [], None, tableType, True)
+    return Table(name, _CATALOG, [database], None, tableType, False)
+
+
+class Catalog:
+    def __init__(self, spark: SparkSession) -> None:
+        self._spark = spark
+
+    def currentCatalog(self) -> str:
+        return _CATALOG
+
+    def currentDatabase(self) -> str:
+        return str(self._spark.sql("SELECT current_database()").collect()[0][0])
+
+    def setCurrentDatabase(self, dbName: str) -> None:
+        self._spark.sql(f"USE {quoted_name(dbName.strip('`'))}")
+
+    def listDatabases(self, pattern: str | None = None) -> list[Database]:
+        found = host.call("listDatabases")
+        return [Database(name, _CATALOG, "", location) for name, location in found if _matches(name, pattern)]
+
+    def databaseExists(self, dbName: str) -> bool:
+        return any(database.name.lower() == dbName.lower() for database in self.listDatabases())
+
+    def getDatabase(self, dbName: str) -> Database:
+        if not self.databaseExists(dbName):
+            raise AnalysisException(f"[SCHEMA_NOT_FOUND] The schema `{dbName}` cannot be found.", "SCHEMA_NOT_FOUND")
+        return next(database for database in self.listDatabases() if database.name.lower() == dbName.lower())
+
+    def listTables(self, dbName: str | None = None, pattern: str | None = None) -> list[Table]:
+        found = host.call("listTables", database=dbName)
+        return [_table(**table) for table in found if _matches(table["name"], pattern)]
+
+    def tableExists(self, tableName: str, dbName: str | None = None) -> bool:
+        return host.call("findTable", name=_qualified(tableName, dbName)) is not None
+
+    def getTable(self, tableName: str) -> Table:
+        # Raises if there is no such table.
+        self._spark.table(tableName)
+        return _table(**host.call("findTable", name=tableName))
+
+    def listColumns(self, tableName: str, dbName: str | None = None) -> list[Column]:
+        name = _qualified(tableName, dbName)
+        schema = self._spark.table(name).schema
+        partitions = host.call("partitionColumns", name=name)
+        return [
+            Column(field.name, None, field.dataType.simpleString(), field.nullable, field.name in partitions, False)
+            for field in schema
+        ]
+
+    def dropTempView(self, viewName: str) -> bool:
+        return bool(host.call("dropView", name=viewName, isGlobal=False))
+
+    def dropGlobalTempView(self, viewName: str) -> bool:
+        return bool(host.call("dropView", name=viewName, isGlobal=True))
+
+    def cacheTable(self, tableName: str, storageLevel: Any = None) -> None:
+        self._spark.table(tableName).cache()
+
+    def uncacheTable(self, tableName: str) -> None:
+        self._spark.table(tableName).unpersist()
+
+    def clearCache(self) -> None:
+        host.call("clearCache")
+
+    def refreshTable(self, tableName: str) -> None:
+        self._spark.sql(f"REFRESH TABLE {tableName}")
+
+    def refreshByPath(self, path: str) -> None:
+        self.clearCache()
+
+    def recoverPartitions(self, tableName: str) -> None:
+        self._spark.sql(f"MSCK REPAIR TABLE {tableName}")

@@ -1,0 +1,23 @@
+from __future__ import annotations
+
+from typing import Any
+
+from myelin_kernel import host
+from py4j.protocol import Py4JJavaError
+from pyspark.sql._values import option_text
+
+_NO_DEFAULT: Any = object()
+
+
+class RuntimeConfig:
+    def set(self, key: str, value: Any) -> None:
+        host.call("setConf", key=key, value=option_text(value))
+
+    def get(self, key: str, default: str | None = _NO_DEFAULT) -> str | None:
+        value: str | None = host.call("getConf", key=key)
+        if value is None and default is _NO_DEFAULT:
+            raise Py4JJavaError(f'[SQL_CONF_NOT_FOUND] The SQL config "{key}" cannot be found.')
+        return default if value is None else value
+
+    def unset(self, key: str) -> None:
+        host.call("unsetConf", key=key)

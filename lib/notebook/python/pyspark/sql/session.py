@@ -1,0 +1,157 @@
+from __future__ import annotations
+
+import string
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from myelin_kernel import gaps, host
+from pyspark.context import VERSION, SparkConf, SparkContext
+from pyspark.errors import PySparkTypeError, PySparkValueError
+from pyspark.sql import _pandas
+from pyspark.sql._nodes import quoted_name, quoted_text
+from pyspark.sql._values import encoder, holds_null_type, infer_struct, merge_types
+from pyspark.sql.catalog import Catalog
+from pyspark.sql.column import Column, value_node
+from pyspark.sql.conf import RuntimeConfig
+from pyspark.sql.dataframe import DataFrame
+from pyspark.sql.readwriter import DataFrameReader
+from pyspark.sql.types import DataType, NullType, StructField, StructType, _parse_datatype_string
+from pyspark.sql.udf import UDFRegistration
+
+__all__ = ["SparkSession"]
+
+
+class SparkSession:
+    """There is one session, which Myelin holds, so every instance of this class is the same one."""
+
+    class Builder:
+        def config(
+            self,
+            key: str | None = None,
+            value: Any = None,
+            conf: SparkConf | None = None,
+            *,
+            map: dict[str, Any] | None = None,
+        ) -> SparkSession.Builder:
+            for name, setting in [*(conf.getAll() if conf else ()), *(map or {}).items(), (key, value)]:
+                if name is not None:
+                    RuntimeConfig().set(name, setting)
+            return self
+
+        def appName(self, name: str) -> SparkSession.Builder:
+            return self.config("spark.app.name", name)
+
+        def master(self, master: str) -> SparkSession.Builder:
+            return self
+
+        def enableHiveSupport(self) -> SparkSession.Builder:
+            return self
+
+        def getOrCreate(self) -> SparkSession:
+            return _active
+
+    builder = Builder()
+    version = VERSION
+    conf = RuntimeConfig()
+    udf = UDFRegistration()
+    sparkContext = _sc = SparkContext()
+
+    def __init__(self, sparkContext: SparkContext | None = None) -> None:
+        self.catalog = Catalog(self)
+
+    @staticmethod
+    def active() -> SparkSession:
+        return _active
+
+    getActiveSession = active
+
+    @property
+    def read(self) -> DataFrameReader:
+        return DataFrameReader(self)
+
+    def table(self, tableName: str) -> DataFrame:
+        return self.read.table(tableName)
+
+    def sql(self, sqlQuery: str, args: dict[str, Any] | list[Any] | None = None, **kwargs: Any) -> DataFrame:
+        text = _SqlFormatter().format(sqlQuery, **kwargs) if kwargs else sqlQuery
+        if isinstance(args, dict):
+            return self._frame("sql", text=text, parameters={name: value_node(value) for name, value in args.items()})
+        return self._frame("sql", text=text, parameters=list(map(value_node, args or ())))
+
+    def range(self, start: int, end: int | None = None, step: int = 1, numPartitions: int | None = None) -> DataFrame:
+        if end is None:
+            start, end = 0, start
+        return self._frame("range", start=str(int(start)), end=str(int(end)), step=str(int(step)))
+
+    def createDataFrame(
+        self,
+        data: Iterable[Any],
+        schema: DataType | str | Sequence[str] | None = None,
+        samplingRatio: float | None = None,
+        verifySchema: bool = True,
+    ) -> DataFrame:
+        if isinstance(data, DataFrame):
+            raise PySparkTypeError("[SHOULD_NOT_DATAFRAME] Argument `data` should not be a DataFrame.")
+        if isinstance(schema, str):
+            schema = _parse_datatype_string(schema)
+        if _pandas.is_pandas(data):
+            names, data = _pandas.from_pandas(data)
+            schema = names if schema is None else schema
+        rows = list(data)
+        if isinstance(schema, DataType) and not isinstance(schema, StructType):
+            schema, rows = StructType([StructField("value", schema)]), [(value,) for value in rows]
+        if isinstance(schema, StructType):
+            return self._rows(schema, rows, strict=verifySchema)
+        inferred = self._rows(_infer_schema(rows), rows, strict=False)
+        return inferred.toDF(*schema, *inferred.columns[len(schema) :]) if schema else inferred
+
+    def stop(self) -> None:
+        """The session ends with the notebook."""
+
+    def __enter__(self) -> SparkSession:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.stop()
+
+    def __getattr__(self, name: str) -> Any:
+        gaps.refuse_member(name)
+        raise AttributeError(f"'SparkSession' object has no attribute '{name}'")
+
+    def _frame(self, method: str, /, **args: Any) -> DataFrame:
+        return DataFrame(host.call(method, **args))
+
+    def _rows(self, schema: StructType, rows: list[Any], strict: bool) -> DataFrame:
+        encode = encoder(schema, strict, nullable=False)
+        return self._frame("rows", schema=schema.jsonValue(), rows=list(map(encode, rows)))
+
+
+def _infer_schema(rows: list[Any]) -> StructType:
+    if not rows:
+        raise PySparkValueError("[CANNOT_INFER_EMPTY_SCHEMA] Can not infer schema from empty dataset.")
+    schema: DataType = NullType()
+    for row in rows:
+        schema = merge_types(schema, infer_struct(row))
+    if holds_null_type(schema):
+        raise PySparkValueError("[CANNOT_DETERMINE_TYPE] Some of types cannot be determined after inferring.")
+    assert isinstance(schema, StructType)
+    return schema
+
+
+class _SqlFormatter(string.Formatter):
+    """Fills `{name}` in SQL with a DataFrame, a column, or a quoted text."""
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if isinstance(value, DataFrame):
+            value.createOrReplaceTempView(f"_pyspark_{value._id}")
+            return f"_pyspark_{value._id}"
+        if isinstance(value, Column):
+            if value._node["kind"] != "name":
+                raise PySparkValueError(f"{value} should be a plain column reference such as `df.col`.")
+            return ".".join(map(quoted_name, value._node["parts"]))
+        if isinstance(value, str):
+            return quoted_text(value)
+        return format(value, format_spec)
+
+
+_active = SparkSession()
