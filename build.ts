@@ -1,5 +1,6 @@
 import { chmod, readFile, rm } from 'node:fs/promises';
 import { build } from 'esbuild';
+import { buildSnapshot } from './lib/notebook/kernel/pyodide.ts';
 
 /** Loaded on every run and made of many small files, so bundling them shortens a cold start. */
 const BUNDLED = [
@@ -21,6 +22,7 @@ export async function buildAll(): Promise<void> {
     entryPoints: {
       cli: 'lib/cli/main.ts',
       index: 'lib/index.ts',
+      kernel: 'lib/notebook/kernel/main.ts',
       azurite: 'lib/stores/lake/azurite/main.ts',
     },
     outdir: 'dist',
@@ -42,6 +44,7 @@ export async function buildAll(): Promise<void> {
     logLevel: 'warning',
   });
   await chmod('dist/cli.js', 0o755);
+  await buildSnapshot();
 }
 
 if (process.argv[1] === import.meta.filename) await buildAll();

@@ -2,7 +2,9 @@ import { UnsupportedError } from '../core/errors.ts';
 import type { ActivityType } from './activity-type.ts';
 
 /** The activities that run in an activity function, by Synapse's `type`. Each module loads on first use. */
-const ACTIVITY_TYPES: Readonly<Record<string, () => Promise<{ activityType: ActivityType }>>> = {};
+const ACTIVITY_TYPES: Readonly<Record<string, () => Promise<{ activityType: ActivityType }>>> = {
+  SynapseNotebook: () => import('./synapse-notebook.ts'),
+};
 
 export const ACTIVITY_TYPE_NAMES: readonly string[] = Object.keys(ACTIVITY_TYPES);
 

@@ -35,6 +35,16 @@ command(
   () => import('./commands/validate.ts'),
 );
 
+command(
+  'notebook <name>',
+  'run a notebook of the workspace, or an .ipynb file',
+  () => import('./commands/notebook.ts'),
+).option(
+  '-p, --parameter <name=value>',
+  'set a variable of the parameters cell',
+  (pair: string, pairs: string[] = []) => [...pairs, pair],
+);
+
 function reportFailure(error: unknown): ExitStatus {
   // Commander has printed its own message already.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;

@@ -5,4 +5,5 @@ import type { ArtifactCheck } from '../workspace/check-context.ts';
 export const CHECKS: Partial<Record<ArtifactKind, () => Promise<ArtifactCheck>>> = {
   dataset: async () => (await import('../connectors/checks.ts')).checkDataset,
   linkedService: async () => (await import('../connectors/checks.ts')).checkLinkedService,
+  notebook: async () => (await import('../notebook/check/check.ts')).checkNotebook,
 };
