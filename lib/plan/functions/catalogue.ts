@@ -3,10 +3,46 @@ import { implicitCast } from './coercion.ts';
 import { type Argument, type FunctionInfo, FunctionTable, type Modifiers } from './definition.ts';
 import { AGGREGATES } from './spark/aggregates.ts';
 import { ARITHMETIC } from './spark/arithmetic.ts';
+import { ARRAYS } from './spark/arrays.ts';
+import { CONVERSIONS } from './spark/conversions.ts';
+import { DATE_CONVERSIONS } from './spark/date-conversions.ts';
+import { DATE_FIELDS } from './spark/date-fields.ts';
+import { DATES } from './spark/dates.ts';
+import { ENCODINGS } from './spark/encodings.ts';
+import { HASHES } from './spark/hashes.ts';
+import { HIGHER_ORDER } from './spark/higher-order.ts';
+import { JSON_FUNCTIONS } from './spark/json.ts';
 import { LOGIC } from './spark/logic.ts';
+import { MAPS } from './spark/maps.ts';
+import { MATH } from './spark/math.ts';
+import { REGEX } from './spark/regex.ts';
+import { STRINGS } from './spark/strings.ts';
+import { STRUCTS } from './spark/structs.ts';
 import { WINDOWS } from './spark/windows.ts';
 
-const SPARK = new FunctionTable({ ...LOGIC, ...ARITHMETIC, ...AGGREGATES, ...WINDOWS }, implicitCast);
+const SPARK = new FunctionTable(
+  {
+    ...LOGIC,
+    ...ARITHMETIC,
+    ...MATH,
+    ...STRINGS,
+    ...REGEX,
+    ...ENCODINGS,
+    ...HASHES,
+    ...DATES,
+    ...DATE_FIELDS,
+    ...DATE_CONVERSIONS,
+    ...CONVERSIONS,
+    ...ARRAYS,
+    ...MAPS,
+    ...STRUCTS,
+    ...HIGHER_ORDER,
+    ...JSON_FUNCTIONS,
+    ...AGGREGATES,
+    ...WINDOWS,
+  },
+  implicitCast,
+);
 
 /** Calls a Spark SQL function or operator by name, with Spark's implicit casts and result type. */
 export function applyFunction(name: string, args: readonly Argument[], modifiers?: Modifiers): Expr {

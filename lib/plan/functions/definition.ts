@@ -17,6 +17,8 @@ export type Arguments = readonly [Expr, Expr, Expr, Expr, Expr, ...Expr[]];
 
 export interface Modifiers extends CallModifiers {
   readonly ignoreNulls?: boolean;
+  /** The session's `spark.sql.legacy.timeParserPolicy`, which decides how date patterns are read. */
+  readonly timeParserPolicy?: 'exception' | 'corrected' | 'legacy';
 }
 
 /** A parameter that takes a family of types. */
@@ -155,13 +157,17 @@ export class FunctionTable {
     const { returns, nullable, role, volatile, duckdb, spark } = definition;
     const fn = this.#functions.get(definition) ?? { name, role, volatile, duckdb, spark };
     this.#functions.set(definition, fn);
-    const { ignoreNulls: _, ...callModifiers } = modifiers;
     const stated = typeof nullable === 'function' ? nullable(args) : nullable;
     return call(fn, args, typeof returns === 'function' ? returns(args) : returns, {
-      ...callModifiers,
+      ...callModifiers(modifiers),
       nullable: stated ?? (role !== undefined || args.some((arg) => arg.nullable)),
     });
   }
+}
+
+/** The modifiers that a call in the plan carries. */
+export function callModifiers({ distinct, filter, orderBy, over }: Modifiers): CallModifiers {
+  return { distinct, filter, orderBy, over };
 }
 
 export function typeMismatch(message: string): InvalidError {

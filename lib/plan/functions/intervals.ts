@@ -1,6 +1,6 @@
 import { InvalidError, UnsupportedError } from '../../core/errors.ts';
 import { type Expr, literal } from '../expressions.ts';
-import { type DataType, field, LONG, structType } from '../types.ts';
+import { type DataType, field, LONG, structType, typeName } from '../types.ts';
 
 // The plan has no interval type. An interval is a struct of one number, named as Spark names the type:
 // months for `interval year to month`, microseconds for `interval day to second`.
@@ -83,4 +83,9 @@ export function intervalText(count: bigint, span: string): string {
     if (unit === 'second' && rest > 0n) text += `.${String(rest).padStart(6, '0').replace(/0+$/, '')}`;
   }
   return `INTERVAL '${text}' ${span.replace('interval ', '').toUpperCase()}`;
+}
+
+/** Like `typeName`, but an interval goes by its own name. */
+export function sparkTypeName(type: DataType): string {
+  return (type.kind === 'struct' && intervalRange(type) && type.fields[0]?.name) || typeName(type);
 }

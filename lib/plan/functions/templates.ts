@@ -76,3 +76,20 @@ export function cached<T>(make: (key: string) => T): (key: string) => T {
     return made.get(key) as T;
   };
 }
+
+/** Fails the query with this message if a row reaches it. */
+export function errorSql(message: string, sql: SqlContext): string {
+  return `error(${sql.text(message)})`;
+}
+
+/** A template that calls a native function made for the types of the call's arguments and result. */
+export function callsNativeFor(
+  make: (takes: readonly DataType[], returns: DataType) => Pick<NativeFunction, 'run' | 'seesNulls'>,
+): SqlTemplate {
+  const forTypes = cached((key): NativeFunction => {
+    const [returns, ...takes] = JSON.parse(key) as [DataType, ...DataType[]];
+    return { takes, returns, ...make(takes, returns) };
+  });
+  return (args, sql) =>
+    sql.native(forTypes(JSON.stringify([sql.call, ...sql.call.args].map(({ type }) => type))), args);
+}

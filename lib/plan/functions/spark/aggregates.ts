@@ -6,7 +6,13 @@ import { arrayType, BOOLEAN, type DataType, DOUBLE, INTEGER, isIntegral, LONG } 
 import { wrapSql } from '../cast-sql.ts';
 import { implicitCast } from '../coercion.ts';
 import { boundedDecimal } from '../decimal-types.ts';
-import type { Arguments, Definition, Definitions, Modifiers, TemplateDefinition } from '../definition.ts';
+import {
+  type Arguments,
+  callModifiers,
+  type Definition,
+  type Definitions,
+  type TemplateDefinition,
+} from '../definition.ts';
 import { decimalSql, operand } from '../numbers/decimal-sql.ts';
 import { ANY, constant, constantOf, firstType, INTEGRAL, NUMERIC, ORDERED, rule } from '../parameters.ts';
 import { argumentType, typed } from '../templates.ts';
@@ -73,8 +79,8 @@ function edge(name: 'first' | 'last'): Definition {
     takes: [ANY],
     optional: [constant(BOOLEAN)],
     skipsNulls: true,
-    build: ([value, skips = FALSE], { ignoreNulls, ...modifiers }: Modifiers) =>
-      call(fn, [value, ignoreNulls ? TRUE : skips], value.type, modifiers),
+    build: ([value, skips = FALSE], modifiers) =>
+      call(fn, [value, modifiers.ignoreNulls ? TRUE : skips], value.type, callModifiers(modifiers)),
   };
 }
 

@@ -13,7 +13,7 @@ import { argumentType, infix, repeating } from '../templates.ts';
 
 export const INTERVAL = rule('an interval', (arg) => (intervalRange(arg.type) ? arg : undefined));
 const MOMENT = only('date', 'timestamp', 'timestamp_ntz', 'string');
-const DAY_COUNT = rule('a number of days', (arg) =>
+export const DAY_COUNT = rule('a number of days', (arg) =>
   ['byte', 'short', 'integer', 'null'].includes(arg.type.kind) ? cast(arg, INTEGER) : undefined,
 );
 const DATE_OR_TEXT = rule('a date', (arg) =>
@@ -56,7 +56,7 @@ function shiftSql(
 }
 
 /** Spark has real intervals, so its SQL unpacks the struct. */
-function sparkInterval(interval: string, type: DataType): string {
+export function sparkInterval(interval: string, type: DataType): string {
   const name = type.kind === 'struct' ? type.fields[0]?.name : '';
   const { countsMonths, units } = present(intervalRange(type));
   const count = `${interval}.\`${name}\``;
