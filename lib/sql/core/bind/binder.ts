@@ -58,6 +58,10 @@ export class Binder {
     return isUnknown(expr) ? expr : this.semantics.comparisonKey(expr);
   }
 
+  orderKey(expr: Expr): Expr {
+    return isUnknown(expr) ? expr : (this.semantics.orderKey?.(expr) ?? this.semantics.comparisonKey(expr));
+  }
+
   /** Gives a table new column ids if the statement already reads it, as a view or common table may be read twice. */
   unshared(rows: Rows, outer: Scope): Rows {
     for (const { entries } of levelsOf(outer)) {

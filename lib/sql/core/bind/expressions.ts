@@ -207,7 +207,7 @@ async function bindModifiers(binder: Binder, node: FunctionCall, scope: Scope): 
 
 export function bindSortKeys(binder: Binder, items: readonly SortItem[], scope: Scope): Promise<SortKey[]> {
   return inOrder(items, async ({ expr, descending, nullsFirst }) =>
-    sortKey(binder.comparisonKey(await binder.expression(expr, scope)), descending, nullsFirst),
+    sortKey(binder.orderKey(await binder.expression(expr, scope)), descending, nullsFirst),
   );
 }
 

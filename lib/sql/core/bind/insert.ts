@@ -34,9 +34,9 @@ export function stored(rules: StoreRules, value: Expr, column: Field): Promise<E
 export function columnsNamed<T extends Field>(
   fields: readonly T[],
   names: readonly string[] | undefined,
-  rules: StoreRules,
+  rules?: StoreRules,
 ): T[] {
-  if (!names) return fields.filter((column) => !rules.isGenerated?.(column));
+  if (!names) return fields.filter((column) => !rules?.isGenerated?.(column));
   return names.map((name, index) => {
     const column = fields.find((candidate) => sameName(candidate.name, name));
     if (!column) {

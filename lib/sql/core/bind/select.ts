@@ -128,7 +128,7 @@ async function finish(
   const all: Relation = { ...widened, columns: [...columns, ...widened.columns.slice(columns.length)] };
   const sortKeys = keys.map(({ key, expr, extra }) => ({
     ...key,
-    expr: binder.comparisonKey(all.columns[extra] ?? expr),
+    expr: binder.orderKey(all.columns[extra] ?? expr),
   }));
   const relation = await sortAndLimit(
     binder,

@@ -58,8 +58,10 @@ export interface Semantics {
   unify(exprs: readonly Expr[]): Expr[];
   /** Checks that an expression can be a condition, and gives it as a boolean. */
   condition(expr: Expr): Expr;
-  /** The value by which rows are matched, grouped, made distinct, partitioned and sorted: often `expr` itself. */
+  /** The value by which rows are matched, grouped, made distinct and partitioned: often `expr` itself. */
   comparisonKey(expr: Expr): Expr;
+  /** The value by which rows are sorted, where it is not the comparison key. */
+  orderKey?(expr: Expr): Expr;
   /** The name of a select item that is neither a column nor aliased. */
   columnName(node: Expression): string;
 }

@@ -85,6 +85,8 @@ export interface FunctionCall extends Node<'call'> {
   readonly withinGroup?: readonly SortItem[];
   readonly ignoreNulls?: boolean;
   readonly over?: WindowSpec;
+  /** For a function that has no entry under its name, such as a Python UDF. Only TypeScript sets this. */
+  readonly build?: (args: readonly Expr[]) => Expr;
 }
 
 export interface Cast extends Node<'cast'> {

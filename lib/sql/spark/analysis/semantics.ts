@@ -125,7 +125,7 @@ function bindCall(
   { orderBy, ...modifiers }: CallModifiers,
 ): Expr | Promise<Expr> {
   const { name, ignoreNulls } = node;
-  const userFunction = environment.userFunction(name);
+  const userFunction = node.build ?? environment.userFunction(name);
   if (userFunction) return userFunction(args);
   const setting = SESSION_FUNCTIONS.get(name);
   if (setting) return literal(setting(environment), STRING);

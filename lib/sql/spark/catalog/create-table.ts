@@ -12,7 +12,7 @@ import type { IfExists } from '../../../warehouse/warehouse.ts';
 import type { SparkSession } from '../session.ts';
 import { Options, type OptionValues } from '../sources/data-source.ts';
 import { dataSource, writeSource } from '../sources/registry.ts';
-import { FILE_TABLE, readFileTable, type TableDefinition } from './stored-table.ts';
+import { FILE_TABLE, partitionsLast, readFileTable, type TableDefinition } from './stored-table.ts';
 
 export interface NewTable {
   readonly name: readonly string[];
@@ -52,10 +52,10 @@ export async function createTable(session: SparkSession, table: NewTable, ifExis
   const definition: TableDefinition = { provider, ...(options && { options }), ...(comment && { comment }) };
   const entry = { ...name, language: 'spark', definition } as const;
   if (!address) {
-    const fields =
-      provider === 'delta'
-        ? table.fields
-        : partitionsLast(table.fields ?? rows?.columns.map(nullableField), partitionBy);
+    const stated = table.fields ?? rows?.columns.map(nullableField) ?? [];
+    const fields = provider === 'delta' ? stated : partitionsLast(stated, partitionBy);
+    if (fields.length === 0)
+      throw new InvalidError('NoSchema', 'A table needs columns, a query or a location.');
     await catalog.warehouse.createTable(entry, { fields, rows, partitionBy, properties }, ifExists);
     return;
   }
@@ -75,15 +75,6 @@ export async function createTable(session: SparkSession, table: NewTable, ifExis
   await catalog.warehouse.create({ ...placed, kind: FILE_TABLE }, ifExists, async () => {
     Object.assign(definition, await fillFiles(session, { ...table, provider, location: location.url }));
   });
-}
-
-function partitionsLast(
-  fields: readonly TableField[] | undefined,
-  partitionBy: readonly string[] = [],
-): TableField[] | undefined {
-  const rank = ({ name }: TableField): number =>
-    partitionBy.findIndex((partition) => sameName(partition, name));
-  return fields?.toSorted((a, b) => rank(a) - rank(b));
 }
 
 async function fillDelta(
@@ -142,7 +133,7 @@ async function fillFiles(
       nullableField,
     );
   return {
-    schema: formatSchema(partitionsLast(found, partitionBy) ?? []),
+    schema: formatSchema(partitionsLast(found, partitionBy)),
     partitionBy: [...partitionBy],
     properties,
   };

@@ -1,4 +1,5 @@
 import { InvalidError, present } from '../../../core/errors.ts';
+import { sameName } from '../../../core/names.ts';
 import { parseSchema, type TableField } from '../../../formats/delta/schema.ts';
 import type { DeltaTable } from '../../../formats/delta/table.ts';
 import type { Relation } from '../../../plan/relations.ts';
@@ -73,4 +74,14 @@ export function requireDelta({ delta, provider, qualifier }: StoredTable, operat
     'NotADeltaTable',
     `${operation} needs a Delta table, and '${qualifier.slice(-2).join('.')}' is a ${provider} table. Create it with USING delta.`,
   );
+}
+
+/** The order in which Spark keeps the columns of any table but a Delta table. */
+export function partitionsLast(
+  fields: readonly TableField[],
+  partitionBy: readonly string[] = [],
+): TableField[] {
+  const rank = ({ name }: TableField): number =>
+    partitionBy.findIndex((partition) => sameName(partition, name));
+  return fields.toSorted((a, b) => rank(a) - rank(b));
 }

@@ -86,7 +86,6 @@ export async function saveAsTable(
       columnsNamed(
         rows.columns,
         fields.map((column) => column.name),
-        STORE_RULES,
       );
     await insertRows(session, session.binder(), insertOf(name, rows, { byName: true }));
   } else if (provider === 'delta' && address !== undefined && (mode === 'append' || mode === 'overwrite')) {

@@ -1,6 +1,6 @@
 import { values } from '../../../plan/build.ts';
 import { type DataType, field } from '../../../plan/types.ts';
-import type { Row } from '../../../plan/values.ts';
+import type { Row, Value } from '../../../plan/values.ts';
 import type { Binder } from '../../core/bind/binder.ts';
 import { type Rows, rowsOf } from '../../core/bind/scope.ts';
 import type { Parser } from '../../core/parse/parser.ts';
@@ -61,4 +61,23 @@ export function parseProperties(parser: Parser): OptionValues {
 
 export function parsePropertyKey(parser: Parser): string {
   return parser.peek().kind === 'string' ? parser.string() : parser.name().join('.');
+}
+
+export function oneRow(columns: Readonly<Record<string, readonly [DataType, Value]>>): Rows {
+  const entries = Object.entries(columns);
+  return result(Object.fromEntries(entries.map(([name, [type]]) => [name, type])), [
+    entries.map(([, [, value]]) => value),
+  ]);
+}
+
+/** Delta's own statements also take a path in quotes. */
+export function parseDeltaName(parser: Parser): string[] {
+  if (parser.peek().kind !== 'string') return parser.name();
+  const path = parser.string();
+  return ['delta', path.includes('/') ? path : `/${path}`];
+}
+
+/** The first entry whose keywords come next, having read them. */
+export function parseByKeywords<T>(parser: Parser, table: Readonly<Record<string, T>>): T | undefined {
+  return Object.entries(table).find(([words]) => parser.accept(...words.split(' ')))?.[1];
 }

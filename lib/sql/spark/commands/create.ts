@@ -8,7 +8,7 @@ import { shapeOf } from '../catalog/stored-table.ts';
 import { Options } from '../sources/data-source.ts';
 import { dataSource } from '../sources/registry.ts';
 import { parseField } from '../syntax/data-types.ts';
-import { action, type Command, type CommandParsers, parseProperties } from './command.ts';
+import { action, type Command, type CommandParsers, parseByKeywords, parseProperties } from './command.ts';
 import { DATABASE_WORDS, parseCreateDatabase } from './databases.ts';
 import { parseCreateView } from './views.ts';
 
@@ -87,7 +87,7 @@ function parseCreateTable(parser: Parser, ifExists: IfExists): Command & Pick<Ne
   const like = parser.accept('LIKE') ? parser.name() : undefined;
   const fields = parser.is('(') && !parser.isQuery() ? parser.tuple(() => parseField(parser)) : undefined;
   const table = parser.chain<NewTable>({ name, fields }, (known) => {
-    const [, clause] = Object.entries(CLAUSES).find(([words]) => parser.accept(...words.split(' '))) ?? [];
+    const clause = parseByKeywords(parser, CLAUSES);
     return clause && { ...known, ...clause(parser, known) };
   });
   const query = parser.accept('AS') || parser.isQuery() ? parser.query() : undefined;

@@ -19,7 +19,11 @@ export interface ViewKind {
 interface View extends ViewKind {
   readonly name: readonly string[];
   readonly columns?: string[];
+  readonly comment?: string;
+  /** IF NOT EXISTS. */
+  readonly keep?: boolean;
   readonly query: Query;
+  readonly text: string;
 }
 
 /** What follows CREATE ... VIEW. */
@@ -32,15 +36,16 @@ export function parseCreateView(parser: Parser, kind: ViewKind): Command {
   const columns = parser.is('(') ? parser.tuple(() => parseViewColumn(parser)) : undefined;
   const comment = parser.accept('COMMENT') ? parser.string() : undefined;
   if (parser.accept('TBLPROPERTIES')) parseProperties(parser);
-  parser.expect('AS');
+  if (!parser.is('AS')) parser.fail('AS');
+  return parseViewQuery(parser, { ...kind, name, columns, comment, keep });
+}
+
+export function parseViewQuery(parser: Parser, head: Omit<View, 'query' | 'text'>): Command {
+  parser.accept('AS');
   const first = parser.peek();
-  const view = { ...kind, name, columns, query: parser.query() };
-  const text = parser.textFrom(first);
-  const run = kind.temporary
-    ? (context: CommandContext) => createTemporary(context, view)
-    : (context: CommandContext) =>
-        createStored(context, view, { text, ...(columns && { columns }), ...(comment && { comment }) }, keep);
-  return { ...action(run), check: (binder) => binder.query(view.query) };
+  const view = { ...head, query: parser.query(), text: parser.textFrom(first) };
+  const create = view.temporary ? createTemporary : createStored;
+  return { ...action((context) => create(context, view)), check: (binder) => binder.query(view.query) };
 }
 
 function parseViewColumn(parser: Parser): string {
@@ -64,7 +69,7 @@ function withColumnNames(rows: Rows, { name, columns }: View): Rows {
   return aliased(rows, { name: present(name.at(-1)), columns }, UNKNOWN);
 }
 
-export async function createTemporary({ session, binder }: CommandContext, view: View): Promise<void> {
+async function createTemporary({ session, binder }: CommandContext, view: View): Promise<void> {
   const database = session.catalog.currentDatabase;
   const bind = async (): Promise<TemporaryView> => {
     const reads: (TemporaryView | undefined)[] = [];
@@ -81,12 +86,8 @@ export async function createTemporary({ session, binder }: CommandContext, view:
   session.views.put(await bind(), view.replace);
 }
 
-async function createStored(
-  { session, binder }: CommandContext,
-  view: View,
-  details: Omit<ViewDefinition, 'database'>,
-  keep: boolean,
-): Promise<void> {
+async function createStored({ session, binder }: CommandContext, view: View): Promise<void> {
+  const { text, columns, comment, keep } = view;
   const { catalog } = session;
   const name = catalog.objectName(view.name);
   await catalog.database([name.database]);
@@ -103,7 +104,7 @@ async function createStored(
   };
   withColumnNames(await binder({ onRead }).query(view.query), view);
   if (existing) await binder({ within: [`${name.database}.${name.name}`] }).query(view.query);
-  const definition: ViewDefinition = { ...details, database: catalog.currentDatabase };
+  const definition: ViewDefinition = { text, columns, comment, database: catalog.currentDatabase };
   await session.writing(() =>
     catalog.warehouse.create(
       { ...name, kind: 'view', language: 'spark', definition },

@@ -1,6 +1,8 @@
 import { UnsupportedError } from '../../../core/errors.ts';
 import type { Relation } from '../../../plan/relations.ts';
+import { CDM } from './cdm.ts';
 import type { DataSource, Options, Read, Write } from './data-source.ts';
+import { COSMOS_ANALYTICAL, COSMOS_TRANSACTIONAL, SQL_SERVER } from './databases.ts';
 import { DELTA } from './delta.ts';
 import { BINARY_FILES, CSV, EXCEL, JSON_FILES, PARQUET, TEXT } from './files.ts';
 
@@ -16,6 +18,12 @@ export const DATA_SOURCES: ReadonlyMap<string, DataSource> = new Map(
     binaryfile: BINARY_FILES,
     excel: EXCEL,
     'com.crealytics.spark.excel': EXCEL,
+    'com.microsoft.cdm': CDM,
+    'cosmos.olap': COSMOS_ANALYTICAL,
+    'cosmos.oltp': COSMOS_TRANSACTIONAL,
+    jdbc: SQL_SERVER,
+    sqlserver: SQL_SERVER,
+    'com.microsoft.sqlserver.jdbc.spark': SQL_SERVER,
   }),
 );
 
