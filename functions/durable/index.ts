@@ -1,0 +1,54 @@
+import type { InvocationContext } from '@azure/functions';
+import df from 'durable-functions';
+import { sendSignal } from '../../lib/execution/durable-client.ts';
+import type { Invocation } from '../../lib/execution/invocation.ts';
+import { runActivity } from '../../lib/execution/run-activity.ts';
+import { beginRun, endRun, recordActivities, startChildRun } from '../../lib/execution/run-lifecycle.ts';
+import {
+  type CallEnvelope,
+  type Calls,
+  LOOP_ORCHESTRATOR,
+  type Packed,
+  PIPELINE_ORCHESTRATOR,
+  pack,
+  type ReplyEnvelope,
+  unpack,
+} from '../../lib/pipeline/protocol.ts';
+import { runStore } from '../../lib/runs/store.ts';
+import { loopOrchestrator } from '../../orchestrations/loop-orchestrator.ts';
+import { pipelineOrchestrator } from '../../orchestrations/pipeline-orchestrator.ts';
+import { currentRuntime, hostedInvocations } from './current-runtime.ts';
+
+df.app.orchestration(PIPELINE_ORCHESTRATOR, pipelineOrchestrator);
+df.app.orchestration(LOOP_ORCHESTRATOR, loopOrchestrator);
+
+activity('beginRun', beginRun);
+activity('runActivity', runActivity);
+activity('recordActivities', recordActivities);
+activity('startChildRun', startChildRun);
+activity('endRun', endRun);
+
+function activity<Name extends keyof Calls>(
+  name: Name,
+  handle: (invocation: Invocation, request: Calls[Name][0]) => Promise<Calls[Name][1]>,
+): void {
+  df.app.activity(name, {
+    extraInputs: [df.input.durableClient()],
+    handler: async (input: Packed<CallEnvelope<Calls[Name][0]>>, context: InvocationContext) => {
+      const { runId, request, announceTo } = unpack(input);
+      const runtime = await currentRuntime(context);
+      const client = (): df.DurableClient => df.getClient(context);
+      const reply = await handle(
+        { runtime, client, stopping: hostedInvocations.get(context.invocationId)?.stopping },
+        request,
+      );
+      const cancellation = await runtime.service(runStore).cancellation(runId);
+      // The orchestrator finds the result without the announcement too, only later.
+      if (announceTo)
+        await sendSignal(client(), announceTo.instanceId, { key: announceTo.key, message: null }).catch(
+          () => undefined,
+        );
+      return pack<ReplyEnvelope<Calls[Name][1]>>({ reply, cancellation });
+    },
+  });
+}

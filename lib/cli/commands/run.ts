@@ -1,0 +1,68 @@
+import { errorCode, MyelinError, UsageError } from '../../core/errors.ts';
+import { prepareActivities } from '../../execution/run-lifecycle.ts';
+import type { RunRequest } from '../../execution/start-run.ts';
+import { LocalHost } from '../../local/host.ts';
+import { cancellably, runToEnd } from '../../local/run-to-end.ts';
+import { readPipeline } from '../../pipeline/read-pipeline.ts';
+import { runStore } from '../../runs/store.ts';
+import type { Runtime } from '../../runtime/runtime.ts';
+import type { EngineName } from '../../workspace/config.ts';
+import {
+  type CommonOptions,
+  type ExitStatus,
+  parseParameters,
+  print,
+  printJson,
+  progress,
+  withRuntime,
+} from '../command.ts';
+import { showProgress } from '../progress.ts';
+import { summarize, withChildren } from '../run-summary.ts';
+
+interface RunOptions extends CommonOptions {
+  readonly parameter?: readonly string[];
+  readonly engine?: EngineName;
+  readonly recover?: string;
+  readonly from?: string;
+  readonly skipWaits?: boolean;
+}
+
+export async function main(options: RunOptions, pipeline = ''): Promise<ExitStatus> {
+  const { engine, recover, from, skipWaits } = options;
+  if (from !== undefined && recover === undefined)
+    throw new UsageError('BadOption', '--from needs --recover.');
+  const request: RunRequest = {
+    pipeline,
+    parameters: parseParameters(options.parameter),
+    engine,
+    recovery:
+      recover === undefined ? undefined : { runId: recover, startActivityName: from, startFromFailure: true },
+  };
+  return withRuntime(options, async (runtime, interrupted) => {
+    await warmUp(runtime, pipeline);
+    const host = await LocalHost.start(runtime, { skipWaits });
+    if (host.abandoned().length > 0)
+      progress('Earlier runs were left unfinished. `myelin serve` finishes them.');
+    showProgress(runtime);
+    const result = await runToEnd(host, request, interrupted);
+    // Runs that ExecutePipeline started without waiting live in this process too.
+    await cancellably(host, result.runId, interrupted, () => host.idle());
+    const summary = summarize(result, await withChildren(runtime.service(runStore), result.activityRuns));
+    if (options.json) {
+      progress(summary);
+      printJson(result);
+    } else print(summary);
+    return result.status === 'Succeeded' ? 0 : 1;
+  });
+}
+
+/** Starts slow preparations, such as the Python kernel, before the host has loaded. */
+async function warmUp(runtime: Runtime, name: string): Promise<void> {
+  try {
+    await prepareActivities(runtime, readPipeline(runtime.workspace.get('pipeline', name), runtime.config));
+  } catch (error) {
+    // Any other problem of the pipeline is reported in full by the check that starting it makes.
+    if (!(error instanceof MyelinError)) throw error;
+    if (errorCode(error) === 'ArtifactNotFound') throw new UsageError(error.code, error.message);
+  }
+}

@@ -1,0 +1,92 @@
+import { MyelinError, UsageError } from '../core/errors.ts';
+import type { JsonObject } from '../core/json.ts';
+import { didYouMean, foldName, sameName } from '../core/names.ts';
+import { property } from '../pipeline/expression/values.ts';
+import { allActivities, type Pipeline } from '../pipeline/model.ts';
+import type { Recovery } from '../pipeline/protocol.ts';
+import { type ActivityRun, isFinished } from '../pipeline/records.ts';
+import { MASK } from '../pipeline/secrets.ts';
+import { runStore } from '../runs/store.ts';
+import type { Runtime } from '../runtime/runtime.ts';
+
+/** With neither a start activity nor `startFromFailure`, everything runs again. */
+export interface RecoveryRequest {
+  readonly runId: string;
+  readonly startActivityName?: string;
+  readonly startFromFailure?: boolean;
+}
+
+/** A recovery run takes the parameters of the run that it recovers. Secret ones are not on record, and must be given again. */
+export async function prepareRecovery(
+  runtime: Runtime,
+  pipeline: Pipeline,
+  { runId, startActivityName, startFromFailure }: RecoveryRequest,
+  given: JsonObject,
+): Promise<{ groupId: string; parameters: JsonObject; recovery?: Recovery }> {
+  const earlier = await runtime.service(runStore).get(runId);
+  if (!earlier) throw new MyelinError('RunNotFound', `There is no run '${runId}' to recover.`);
+  if (!sameName(earlier.pipelineName, pipeline.name)) {
+    throw new UsageError(
+      'BadRecovery',
+      `The run '${runId}' is of the pipeline '${earlier.pipelineName}', not '${pipeline.name}'.`,
+    );
+  }
+  if (!isFinished(earlier.status))
+    throw new UsageError('BadRecovery', `The run '${runId}' has not ended yet.`);
+  const names = allActivities(pipeline.activities).map(({ name }) => name);
+  if (startActivityName !== undefined && !names.some((name) => sameName(name, startActivityName))) {
+    throw new UsageError(
+      'BadRecovery',
+      `The pipeline has no activity named '${startActivityName}'.${didYouMean(startActivityName, names)}`,
+    );
+  }
+  const kept = pipeline.parameters.flatMap(({ name, defaultValue }) => {
+    const recorded = property(earlier.parameters, name);
+    if (recorded !== undefined && !recorded.includes(MASK)) return [[name, recorded]];
+    const value = property(given, name);
+    if (value !== undefined) return [[name, value]];
+    if (recorded === undefined || defaultValue !== undefined) return [];
+    throw new UsageError('BadParameter', `'${name}' is secret, so it is not on record. Give it again.`);
+  });
+  const recovery =
+    startActivityName !== undefined || startFromFailure ? { runId, startActivityName } : undefined;
+  return { groupId: earlier.runGroupId, parameters: Object.fromEntries(kept), recovery };
+}
+
+/** Marks the earlier runs of a group as no longer its latest. */
+export async function supersede(runtime: Runtime, groupId: string, latestRunId: string): Promise<void> {
+  const runs = runtime.service(runStore);
+  for (const run of await runs.all()) {
+    const isEarlier = run.runGroupId === groupId && run.runId !== latestRunId && isFinished(run.status);
+    if (isEarlier && run.isLatest) await runs.update({ ...run, isLatest: false });
+  }
+}
+
+const placeOf = ({ activityName, activityType, iteration = [] }: ActivityRun): string =>
+  [foldName(activityName), activityType, ...iteration].join('\0');
+
+/** The run last recovered: a long loop asks about it once for each item. */
+const lastRecovered = (): { runId?: string; attempts?: Promise<Map<string, ActivityRun>> } => ({});
+
+/** The last attempt that the recovered run made at the same activity, in the same iteration. */
+export async function earlierAttempt(
+  runtime: Runtime,
+  { runId }: Recovery,
+  now: ActivityRun,
+): Promise<ActivityRun | undefined> {
+  const last = runtime.service(lastRecovered);
+  if (last.runId !== runId) {
+    last.runId = runId;
+    last.attempts = runtime
+      .service(runStore)
+      .activityRuns(runId)
+      .then((records) => new Map(records.map((record) => [placeOf(record), record])));
+    last.attempts.catch(() => Object.assign(last, { runId: undefined }));
+  }
+  return (await last.attempts)?.get(placeOf(now));
+}
+
+/** Whether a record holds the true output. One with a secret in it does not. */
+export function hasWholeOutput({ output }: ActivityRun): boolean {
+  return !JSON.stringify(output).includes(MASK);
+}

@@ -1,0 +1,175 @@
+import type { Json, JsonObject } from '../core/json.ts';
+import type { EngineName } from '../workspace/config.ts';
+import type { Activity, Pipeline, Reads } from './model.ts';
+import type { ActivityError, ActivityRun, ActivityStatus, InvokedBy } from './records.ts';
+
+// What orchestrators and activity functions say to each other.
+
+export const PIPELINE_ORCHESTRATOR = 'pipeline';
+export const LOOP_ORCHESTRATOR = 'loop';
+/** The one external event. Its payload is a `Signal`. */
+export const SIGNAL_EVENT = 'signal';
+
+/**
+ * Every payload travels as JSON text. The Durable extension rewrites strings that look like dates,
+ * and the SDK turns any property named Timestamp into a Date.
+ */
+export interface Packed<T> {
+  readonly json: string;
+  readonly type?: T;
+}
+
+export const pack = <T>(value: T): Packed<T> => ({ json: JSON.stringify(value) });
+export const unpack = <T>({ json }: Packed<T>): T => JSON.parse(json);
+
+/** A place where an orchestration waits for a message. */
+export interface Mailbox {
+  readonly instanceId: string;
+  readonly key: string;
+}
+
+export interface Cancellation {
+  /** Runs started by ExecutePipeline are cancelled too. */
+  readonly recursive: boolean;
+}
+
+export type Signal = { readonly cancel: Cancellation } | { readonly key: string; readonly message: Json };
+
+export interface RunInfo {
+  readonly runId: string;
+  readonly pipelineName: string;
+  readonly workspaceVersion: string;
+  /** Wins over myelin.json. */
+  readonly engine?: EngineName;
+  readonly recovery?: Recovery;
+}
+
+/** Activities that succeeded in another run keep their results, up to a failure or the named activity. */
+export interface Recovery {
+  readonly runId: string;
+  readonly startActivityName?: string;
+}
+
+/** The input of the pipeline orchestrator. */
+export interface RunStart {
+  readonly run: RunInfo;
+  readonly groupId: string;
+  readonly parameters: JsonObject;
+  readonly secrets: readonly string[];
+  readonly invokedBy: InvokedBy;
+  readonly triggerTime: string;
+  /** What `trigger()` gives. */
+  readonly trigger?: JsonObject;
+  /** How many ExecutePipeline activities lead here. */
+  readonly depth: number;
+  /** Where the ExecutePipeline activity waits for the `RunEnding`. */
+  readonly reportTo?: Mailbox;
+}
+
+/** What the orchestrator works from, worked out once so that replays need not. */
+export interface RunPlan {
+  readonly pipeline: Pipeline;
+  readonly workspaceName: string;
+  readonly globalParameters: JsonObject;
+  /** The activities whose results an expression reads. The outputs of the others stay out of the history. */
+  readonly resultsRead: readonly string[];
+  /** By name, what each loop reads. A loop that is absent shares a variable, and cannot leave its orchestration. */
+  readonly loopReads: Readonly<Record<string, Reads>>;
+}
+
+export type RunEnding = {
+  readonly status: 'Succeeded' | 'Failed' | 'Cancelled';
+  readonly error?: ActivityError;
+  readonly returnValue?: JsonObject;
+  /** Those that the run came across, which its error or its return value may hold. */
+  readonly secrets?: string[];
+};
+
+/** How an attempt of an activity ended. */
+export interface Outcome {
+  readonly status: Exclude<ActivityStatus, 'InProgress'>;
+  readonly output?: Json;
+  readonly error?: ActivityError;
+  /** All the work in it was taken from the run being recovered. */
+  readonly reused?: boolean;
+}
+
+/** One state of an activity run. Of those with one id, the highest revision counts. */
+export interface RecordEntry {
+  readonly record: ActivityRun;
+  readonly revision: number;
+  /** Orders the activity runs that an orchestration starts at one instant. */
+  readonly order: number;
+}
+
+export const REVISIONS = { started: 1, ended: 2, overruled: 3 } as const;
+
+export interface RecordBatch {
+  readonly runId: string;
+  /** The same for each delivery. */
+  readonly name: string;
+  readonly entries: readonly RecordEntry[];
+  /** Loop orchestrations to pass the run's cancellation on to. */
+  readonly cancelInstances: readonly string[];
+}
+
+/** Where a work activity has got to. */
+export interface Progress {
+  readonly stage: number;
+  readonly previous?: JsonObject;
+  readonly pending?: JsonObject;
+}
+
+export interface WorkRequest
+  extends Progress,
+    Pick<Activity, 'path' | 'hasStandIn' | 'secureInput' | 'secureOutput'> {
+  readonly run: RunInfo;
+  readonly entry: RecordEntry;
+  /** The values of the activity's `expressions`. */
+  readonly values: readonly Json[];
+  readonly secrets: readonly string[];
+  /** Milliseconds since 1970. */
+  readonly deadline: number;
+  readonly mayReuse: boolean;
+  readonly isOutputRead: boolean;
+}
+
+export type WorkReply =
+  { readonly outcome: Outcome } | { readonly next: Progress; readonly afterSeconds: number };
+
+export interface ChildRequest {
+  readonly parent: RunInfo;
+  readonly activityRun: ActivityRun;
+  readonly runId: string;
+  readonly pipelineName: string;
+  readonly parameters: JsonObject;
+  readonly secrets: readonly string[];
+  readonly depth: number;
+  readonly mayReuse: boolean;
+  readonly reportTo?: Mailbox;
+}
+
+/** The activity functions, each with its request and its reply. */
+export interface Calls {
+  beginRun: [RunStart, { readonly plan: RunPlan } | { readonly wait: 'queued' | 'alreadyEnded' }];
+  runActivity: [WorkRequest, WorkReply];
+  recordActivities: [RecordBatch, null];
+  /** Replies with an outcome when no run is started: it could not be, or an earlier one is reused. */
+  startChildRun: [ChildRequest, Outcome | null];
+  endRun: [{ readonly start: RunStart; readonly ending: RunEnding }, null];
+}
+
+export interface CallEnvelope<Request> {
+  readonly runId: string;
+  readonly request: Request;
+  /** Told just before the function returns. See the scheduler for why. */
+  readonly announceTo?: Mailbox;
+}
+
+export interface ReplyEnvelope<Reply> {
+  readonly reply: Reply;
+  readonly cancellation?: Cancellation;
+}
+
+/** The mailbox key on which a queued run hears that a place may be free. */
+export const QUEUE_KEY = 'queue';

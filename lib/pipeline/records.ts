@@ -1,0 +1,104 @@
+import { describeError, errorCode } from '../core/errors.ts';
+import type { Json, JsonObject } from '../core/json.ts';
+import type { Lineage } from '../plan/lineage.ts';
+import type { Dependency } from './model.ts';
+
+export type RunStatus = 'Queued' | 'InProgress' | 'Canceling' | 'Succeeded' | 'Failed' | 'Cancelled';
+
+export interface InvokedBy {
+  readonly id: string;
+  readonly name: string;
+  /** `Manual`, `PipelineActivity`, or a trigger's type. */
+  readonly invokedByType: string;
+  /** The run whose ExecutePipeline activity started this one. */
+  readonly pipelineName?: string;
+  readonly pipelineRunId?: string;
+}
+
+/** Synapse's PipelineRun. Times are ISO 8601, in UTC. */
+export interface PipelineRun {
+  readonly runId: string;
+  /** The first run, in a chain of recovery runs. */
+  readonly runGroupId: string;
+  readonly isLatest: boolean;
+  readonly pipelineName: string;
+  readonly parameters: Readonly<Record<string, string>>;
+  readonly invokedBy: InvokedBy;
+  readonly status: RunStatus;
+  readonly message: string;
+  readonly runStart: string;
+  readonly runEnd: string | null;
+  readonly durationInMs: number | null;
+  readonly lastUpdated: string;
+  readonly pipelineReturnValue?: JsonObject;
+  /** Myelin's own: the version of the artifacts that the run keeps to. */
+  readonly workspaceVersion: string;
+}
+
+export type ActivityStatus =
+  'InProgress' | 'Succeeded' | 'Failed' | 'TimedOut' | 'Cancelled' | 'Skipped' | 'Inactive';
+
+export type ActivityError = {
+  readonly errorCode: string;
+  readonly message: string;
+  readonly failureType: string;
+  readonly target: string;
+};
+
+/** Files or a table that an activity wrote. */
+export interface Write {
+  readonly format: string;
+  readonly names: readonly string[];
+  readonly lineage?: Lineage;
+}
+
+/** Synapse's ActivityRun: one attempt of one activity. The fields from `dependsOn` on are Myelin's own. */
+export interface ActivityRun {
+  readonly activityRunId: string;
+  readonly activityName: string;
+  readonly activityType: string;
+  readonly pipelineName: string;
+  readonly pipelineRunId: string;
+  readonly linkedServiceName: string;
+  readonly status: ActivityStatus;
+  readonly activityRunStart: string;
+  readonly activityRunEnd: string | null;
+  readonly durationInMs: number | null;
+  readonly input: Json;
+  readonly output: Json;
+  /** Its texts are empty unless the attempt failed. */
+  readonly error: ActivityError;
+  /** Null for the first attempt, 1 for the first retry. */
+  readonly retryAttempt: number | null;
+  /** `Reused` when a recovery run took the result from the run that it recovers. */
+  readonly recoveryStatus: 'None' | 'Reused';
+  readonly dependsOn: readonly Dependency[];
+  /** The ForEach, Until, IfCondition or Switch that the activity is inside. */
+  readonly parentActivityRunId?: string;
+  /** The iteration of each loop around the activity, from 0, outermost first. */
+  readonly iteration?: readonly number[];
+  readonly warnings?: readonly string[];
+  readonly writes?: readonly Write[];
+  /** What the activity reported beyond its output: streams, cells. */
+  readonly detail?: Json;
+  /** The output came from myelin.json, and the activity did not run. */
+  readonly standIn?: boolean;
+}
+
+export function isFinished(status: RunStatus): boolean {
+  return status === 'Succeeded' || status === 'Failed' || status === 'Cancelled';
+}
+
+export function activityError(target: string, code: string, message: string): ActivityError {
+  return { errorCode: code, message, failureType: 'UserError', target };
+}
+
+export function errorOf(target: string, error: unknown): ActivityError {
+  return activityError(target, String(errorCode(error) ?? 'Failed'), describeError(error));
+}
+
+/** The end and the duration of something that started at an ISO time. */
+export function endTimes(start: string, now: number): { end: string; durationInMs: number } {
+  const durationInMs = Math.max(0, now - Date.parse(start));
+  return { end: new Date(Date.parse(start) + durationInMs).toISOString(), durationInMs };
+}

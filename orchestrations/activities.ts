@@ -1,0 +1,101 @@
+import { MyelinError, present } from '../lib/core/errors.ts';
+import { foldName, sameName } from '../lib/core/names.ts';
+import { type Ending, shouldRun, unhandledFailures } from '../lib/pipeline/dependencies.ts';
+import type { Activity } from '../lib/pipeline/model.ts';
+import type { Outcome } from '../lib/pipeline/protocol.ts';
+import { activityError, errorOf } from '../lib/pipeline/records.ts';
+import { Attempt } from './attempt.ts';
+import { CONTROLS } from './control.ts';
+import type { Frame, Result, Run } from './run.ts';
+import type { Flow } from './scheduler.ts';
+import { runWork } from './work.ts';
+
+/** Runs a list of activities, each as soon as its own dependencies have ended. */
+export function* runList(run: Run, frame: Frame, activities: readonly Activity[]): Flow<Outcome> {
+  const ended = new Map<string, Result>();
+  const endingOf = (name: string): Ending => present(ended.get(name)).ending;
+  let wasStopped = false;
+
+  function* inTurn(activity: Activity): Flow<void> {
+    yield () => activity.dependsOn.every((dependency) => ended.has(dependency.activity));
+    wasStopped ||= run.isStopped(frame);
+    const mayReuse =
+      frame.mayReuse &&
+      !sameName(activity.name, run.state.info.recovery?.startActivityName ?? '') &&
+      activity.dependsOn.every((dependency) => ended.get(dependency.activity)?.reused);
+    const result: Result = wasStopped
+      ? { ending: 'Skipped', reused: false }
+      : yield* runActivity(run, { ...frame, mayReuse }, activity, shouldRun(activity, endingOf));
+    wasStopped ||= result.visible?.status === 'Cancelled';
+    ended.set(activity.name, result);
+    frame.results.set(foldName(activity.name), result);
+  }
+
+  yield* run.scheduler.all(activities.map(inTurn));
+  if (wasStopped) return { status: 'Cancelled' };
+  const [failed] = unhandledFailures(activities, endingOf);
+  if (failed !== undefined) return { status: 'Failed', error: ended.get(failed)?.error };
+  return { status: 'Succeeded', reused: [...ended.values()].every(({ reused }) => reused) };
+}
+
+function* runActivity(run: Run, frame: Frame, activity: Activity, isDue: boolean): Flow<Result> {
+  const { name, inactiveAs } = activity;
+  if (!isDue || inactiveAs) {
+    new Attempt(run, frame, activity).end({ status: isDue ? 'Inactive' : 'Skipped' });
+    const error = activityError(name, 'Inactive', 'The activity is inactive, and marked as failed.');
+    return { ending: (isDue && inactiveAs) || 'Skipped', error, reused: frame.mayReuse };
+  }
+  for (let retry = 0; ; retry++) {
+    const attempt = new Attempt(run, frame, activity, retry);
+    const { outcome, retryAfter } = yield* runAttempt(attempt, retry);
+    if (retryAfter === undefined) return resultOf(attempt, outcome);
+    yield* run.sleep(frame, retryAfter);
+    if (run.isStopped(frame)) return resultOf(attempt, { status: 'Cancelled' });
+  }
+}
+
+/** A faulty expression fails its activity, and is not worth a retry. */
+function* runAttempt(attempt: Attempt, retry: number): Flow<{ outcome: Outcome; retryAfter?: number }> {
+  const { name, control } = attempt.activity;
+  try {
+    if (control) {
+      const started = CONTROLS[control](attempt);
+      const outcome = 'status' in started ? started : yield* started;
+      attempt.end(outcome);
+      return { outcome: { reused: outcome.status === 'Succeeded', ...outcome } };
+    }
+    const policy = attempt.policy();
+    const outcome = yield* runWork(attempt, policy.timeoutMs);
+    const hasFailed = outcome.status === 'Failed' || outcome.status === 'TimedOut';
+    return { outcome, retryAfter: hasFailed && retry < policy.retries ? policy.retryIntervalMs : undefined };
+  } catch (error) {
+    if (!(error instanceof MyelinError)) throw error;
+    const outcome: Outcome = { status: 'Failed', error: errorOf(name, error) };
+    attempt.end(outcome);
+    return { outcome };
+  }
+}
+
+function resultOf(
+  { activity, entry, run, frame }: Attempt,
+  { status, output = null, error, reused = false }: Outcome,
+): Result {
+  const { activityRunId, activityRunStart, pipelineName, pipelineRunId } = entry.record;
+  return {
+    ending: status === 'Succeeded' ? 'Succeeded' : 'Failed',
+    error,
+    reused: frame.mayReuse && reused,
+    isSecure: activity.secureOutput,
+    visible: {
+      status,
+      output,
+      error: error ?? null,
+      activityRunId,
+      pipelineName,
+      pipelineRunId,
+      executionStartTime: activityRunStart,
+      executionEndTime: new Date(run.scheduler.now).toISOString(),
+      duration: Math.round((run.scheduler.now - Date.parse(activityRunStart)) / 1000),
+    },
+  };
+}

@@ -1,0 +1,140 @@
+import { InvalidError, MyelinError } from '../lib/core/errors.ts';
+import type { Json } from '../lib/core/json.ts';
+import { resolveExpressions } from '../lib/pipeline/expression/resolve.ts';
+import { expressionError, toJson, typeName, type Value } from '../lib/pipeline/expression/values.ts';
+import type { Activity } from '../lib/pipeline/model.ts';
+import type { Outcome } from '../lib/pipeline/protocol.ts';
+import { activityError, errorOf } from '../lib/pipeline/records.ts';
+import { laneCount, MAX_FOR_EACH_ITEMS } from '../lib/pipeline/settings.ts';
+import type { Attempt } from './attempt.ts';
+import { type Repeated, repeat, repeatElsewhere, repeatUntilDone, stepsInPlace } from './repeat.ts';
+import type { Flow } from './scheduler.ts';
+
+const bodyOf = ({ bodies }: Activity): readonly Activity[] => bodies[0]?.activities ?? [];
+
+/** The outcome of an activity, from that of the list inside it. */
+export function containerOutcome({ name }: Activity, { status, error, reused = false }: Outcome): Outcome {
+  if (!error) return { status, output: {}, reused };
+  const message = `Activity failed because an inner activity failed; Inner activity name: ${error.target}, Error: ${error.message}`;
+  return { status, output: {}, error: activityError(name, 'ActionFailed', message) };
+}
+
+export function asCondition(value: Value): boolean {
+  if (typeof value === 'boolean') return value;
+  throw expressionError(`The condition must be true or false, but its type is ${typeName(value)}.`);
+}
+
+export function asItems(value: Value): Json[] {
+  if (Array.isArray(value)) return value;
+  throw expressionError(`The items must be an array, but their type is ${typeName(value)}.`);
+}
+
+/** A cancellation outweighs a failure, and the first failure is the one reported. */
+function combined(a: Outcome, b: Outcome): Outcome {
+  if (b.status === 'Cancelled') return b;
+  if (a.status !== 'Succeeded') return a;
+  return b.status === 'Succeeded' ? { ...a, reused: a.reused && b.reused } : b;
+}
+
+interface Lane {
+  readonly lane: number;
+  readonly lanes: number;
+  readonly outcome: Outcome;
+}
+
+export const FOR_EACH_STEP: Repeated<Lane> = {
+  name: 'forEach',
+  isDone: ({ outcome }) => outcome.status === 'Cancelled',
+  *step({ run, frame, activity }, state, index, item = null) {
+    const iteration = [...(frame.iteration ?? []), state.lane + index * state.lanes];
+    const outcome = yield* run.runList(
+      { ...frame, results: new Map(frame.results), item, iteration },
+      bodyOf(activity),
+    );
+    return { ...state, outcome: combined(state.outcome, outcome) };
+  },
+};
+
+/** As in Synapse, the items are dealt out beforehand to `batchCount` lanes, each of which works in order. */
+export function* forEach(attempt: Attempt): Flow<Outcome> {
+  const { run, activity } = attempt;
+  const items = asItems(attempt.setting('items'));
+  if (items.length > MAX_FOR_EACH_ITEMS) {
+    throw new InvalidError(
+      'TooManyItems',
+      `A ForEach takes at most ${MAX_FOR_EACH_ITEMS} items, not ${items.length}.`,
+    );
+  }
+  const allowed = laneCount({
+    isSequential: toJson(attempt.setting('isSequential')),
+    batchCount: toJson(attempt.setting('batchCount')),
+  });
+  attempt.begin({ ItemsCount: items.length });
+
+  const place = { run, frame: attempt.innerFrame, activity };
+  const lanes = Math.min(allowed, items.length);
+  const runLane = lanes > 1 && items.length > stepsInPlace(place) ? repeatElsewhere : repeat;
+  const fresh: Outcome = { status: 'Succeeded', reused: true };
+  const flows = Array.from({ length: lanes }, (_, lane) => {
+    const dealt = items.filter((_, index) => index % lanes === lane);
+    return runLane(place, FOR_EACH_STEP, {
+      state: { lane, lanes, outcome: fresh },
+      from: 0,
+      count: dealt.length,
+      items: dealt,
+    });
+  });
+  const ended = yield* run.scheduler.all(flows);
+  return containerOutcome(activity, ended.map(({ outcome }) => outcome).reduce(combined, fresh));
+}
+
+interface UntilState {
+  /** Set once the loop is over. */
+  readonly outcome?: Outcome;
+  readonly reused: boolean;
+}
+
+/** A failed iteration does not end the loop. The last iteration decides how the loop ends. */
+export const UNTIL_STEP: Repeated<UntilState> = {
+  name: 'until',
+  isDone: ({ outcome }) => outcome !== undefined,
+  *step({ run, frame, activity }, state, index) {
+    const inner = {
+      ...frame,
+      iteration: [...(frame.iteration ?? []), index],
+      mayReuse: frame.mayReuse && state.reused,
+    };
+    const outcome = yield* run.runList(inner, bodyOf(activity));
+    const reused = inner.mayReuse && (outcome.reused ?? false);
+    if (outcome.status === 'Cancelled') return { reused, outcome };
+    try {
+      const isMet = asCondition(resolveExpressions(activity.settings.expression ?? null, run.scope(frame)));
+      if (isMet) return { reused, outcome: containerOutcome(activity, { ...outcome, reused }) };
+    } catch (error) {
+      if (!(error instanceof MyelinError)) throw error;
+      return {
+        reused,
+        outcome: outcome.error
+          ? containerOutcome(activity, outcome)
+          : { status: 'Failed', error: errorOf(activity.name, error) },
+      };
+    }
+    return run.isStopped(frame) ? { reused, outcome: { status: 'Cancelled' } } : { reused };
+  },
+};
+
+export function* until(attempt: Attempt): Flow<Outcome> {
+  const { run, frame, activity } = attempt;
+  const deadline = Math.min(
+    run.scheduler.now + attempt.policy().timeoutMs,
+    frame.deadline ?? Number.POSITIVE_INFINITY,
+  );
+  attempt.begin({});
+  const place = { run, frame: { ...attempt.innerFrame, deadline }, activity };
+  const { outcome } = yield* repeatUntilDone(place, UNTIL_STEP, { reused: true });
+  if (outcome && (outcome.status !== 'Cancelled' || run.isStopped(frame))) return outcome;
+  return {
+    status: 'TimedOut',
+    error: activityError(activity.name, 'ActionTimedOut', 'The loop timed out before its condition was met.'),
+  };
+}
