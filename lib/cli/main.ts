@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { Command, CommanderError } from 'commander';
+import { Command, CommanderError, Option } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { describeError, errorCode, MyelinError, UsageError } from '../core/errors.ts';
 import { type CommonOptions, type ExitStatus, printJson, progress } from './command.ts';
@@ -28,6 +28,28 @@ function command<Options extends CommonOptions>(
     process.exitCode = await (await load()).main(declared.opts<Options>(), declared.args[0]);
   });
 }
+
+command('run <pipeline>', 'run a pipeline to its end', () => import('./commands/run.ts'))
+  .option('-p, --parameter <name=value>', 'a parameter; repeat for more', (pair, pairs: string[] = []) => [
+    ...pairs,
+    pair,
+  ])
+  .addOption(new Option('--engine <name>', 'what runs data flows and notebooks').choices(['duckdb', 'spark']))
+  .option('--recover <run-id>', 'keep the results of an earlier run, up to its failure')
+  .option('--from <activity>', 'with --recover, run again from this activity')
+  .option('--skip-waits', 'do not really wait in Wait activities, retries and polls');
+
+command(
+  'eval [expression]',
+  'evaluate an expression, or each line of standard input',
+  () => import('./commands/eval.ts'),
+).option('--dataflow', 'use the data flow expression language');
+
+command('prune', 'delete the records of old runs', () => import('./commands/prune.ts')).option(
+  '--older-than <days>',
+  'how long ago a run must have ended',
+  '45',
+);
 
 command(
   'validate',
