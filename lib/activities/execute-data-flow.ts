@@ -1,0 +1,62 @@
+import { referenceName } from '../connectors/references.ts';
+import { Settings } from '../connectors/settings.ts';
+import { InvalidError } from '../core/errors.ts';
+import { type JsonObject, objectAt, textAt } from '../core/json.ts';
+import { sameName } from '../core/names.ts';
+import { DataFlow } from '../dataflow/definition.ts';
+import { stagesOf } from '../dataflow/execution/stages.ts';
+import type { Artifact } from '../workspace/artifact.ts';
+import type { Workspace } from '../workspace/workspace.ts';
+import type { ActivityType } from './activity-type.ts';
+
+/** Synapse Studio writes `dataflow`, and the SDKs `dataFlow`. */
+function referenceOf(activity: JsonObject): JsonObject {
+  return {
+    ...objectAt(activity, 'typeProperties', 'dataFlow'),
+    ...objectAt(activity, 'typeProperties', 'dataflow'),
+  };
+}
+
+function artifactOf(activity: JsonObject, workspace: Workspace): Artifact {
+  return workspace.get('dataflow', referenceName(referenceOf(activity), 'data flow'));
+}
+
+export const activityType: ActivityType = {
+  check(activity, context) {
+    const at = context.locate('typeProperties', 'dataflow', 'referenceName');
+    const artifact = context.diagnostics.attempt(() => artifactOf(activity, context.workspace), at);
+    if (!artifact) return;
+    context.needs(artifact);
+    if (artifact.properties.type === 'Flowlet') {
+      throw new InvalidError(
+        'NotADataFlow',
+        `'${artifact.name}' is a flowlet, which only a data flow can use.`,
+        { at },
+      );
+    }
+    const given = Object.keys(objectAt(referenceOf(activity), 'parameters'));
+    for (const { name, defaultValue } of DataFlow.of(artifact).script.parameters) {
+      if (defaultValue || given.some((key) => sameName(key, name))) continue;
+      const message = `The parameter '${name}' of the data flow '${artifact.name}' has no default and gets no value.`;
+      context.diagnostics.report(new InvalidError('MissingParameter', message), at);
+    }
+  },
+
+  stages: (activity, { workspace }) => stagesOf(DataFlow.of(artifactOf(activity, workspace))).length,
+
+  async run(activity, { job, pipelineName, stage, previous, report }) {
+    const { runStage } = await import('../dataflow/execution/run.ts');
+    const settings = new Settings(activity.typeProperties);
+    const customKey = settings.child('continuationSettings').text('customizedCheckpointKey');
+    return runStage(job, {
+      flow: DataFlow.of(artifactOf(activity, job.workspace)),
+      args: referenceOf(activity),
+      stage,
+      previous,
+      checkpointKey: customKey ?? `${pipelineName}/${textAt(activity, 'name')}`,
+      firstRowOnly: settings.child('cacheSinks').flag('firstRowOnly'),
+      continueOnError: settings.flag('continueOnError'),
+      report,
+    });
+  },
+};

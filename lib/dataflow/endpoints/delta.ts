@@ -1,0 +1,152 @@
+import { InvalidError } from '../../core/errors.ts';
+import { sameName } from '../../core/names.ts';
+import { type Clause, changeDelta, merge } from '../../formats/delta/change.ts';
+import { DeltaTable } from '../../formats/delta/table.ts';
+import { writeDelta } from '../../formats/delta/write.ts';
+import { project } from '../../plan/build.ts';
+import type { Column, Expr } from '../../plan/expressions.ts';
+import { and, compare, inList } from '../../plan/operators.ts';
+import type { Relation } from '../../plan/relations.ts';
+import { type Field, field } from '../../plan/types.ts';
+import { convertTo } from '../functions/conversion.ts';
+import { text } from '../functions/definition.ts';
+import type { SinkWriter } from '../planned.ts';
+import type { Connector, Endpoint, SinkColumns } from './connector.ts';
+import { POLICY_OPTIONS, UpdateMethod } from './policies.ts';
+import {
+  LOCATION_OPTIONS,
+  partitionKeys,
+  refuseFileCommands,
+  STORAGE_SINK_OPTIONS,
+  storageLocation,
+} from './storage.ts';
+
+/** Delta compacts a partition once it has this many small files. */
+const AUTO_COMPACT_FILES = 50;
+
+const DELTA_WRITE_OPTIONS = [
+  ...POLICY_OPTIONS,
+  ...[
+    'truncate',
+    'deltaTruncate',
+    'overwrite',
+    'recreate',
+    'mergeSchema',
+    'vacuum',
+    'autoCompact',
+    'compressionType',
+  ],
+];
+
+function named<T extends Field>(columns: readonly T[], name: string): T | undefined {
+  return columns.find((column) => sameName(column.name, name));
+}
+
+/** With only inserts allowed, or no table yet, every row is written. */
+function planWrite(endpoint: Endpoint, columns: SinkColumns): SinkWriter {
+  const { options } = endpoint;
+  refuseFileCommands(endpoint);
+  const method = new UpdateMethod(endpoint, columns);
+  const replacesSchema = options.flag('overwrite') || options.flag('recreate');
+  const empties = replacesSchema || options.flag('truncate') || options.flag('deltaTruncate');
+  const mergesSchema = options.flag('mergeSchema');
+  const [compression, retainHours, compacts] = [
+    options.text('compressionType'),
+    options.integer('vacuum'),
+    options.flag('autoCompact'),
+  ];
+  const partitionBy = partitionKeys(endpoint);
+  return async (job, incoming) => {
+    const rows = project(incoming, [...columns.mapped, ...columns.extra]);
+    const table = new DeltaTable(job, storageLocation(job, endpoint));
+    const existing = (await table.find())?.fields;
+    const { rowsAffected } =
+      existing && !empties && !method.onlyInserts
+        ? await mergeRows(table, await method.apply(job, incoming), method.keys, { existing, mergesSchema })
+        : await writeDelta(table, conformed(rows, replacesSchema ? [] : (existing ?? [])), {
+            mode: empties ? 'overwrite' : 'append',
+            schema: replacesSchema ? 'replace' : mergesSchema ? 'merge' : 'keep',
+            partitionBy,
+            compression,
+          });
+    if (compacts || retainHours) {
+      const { compactDelta, vacuumDelta } = await import('../../formats/delta/maintenance.ts');
+      if (compacts) await compactDelta(table, AUTO_COMPACT_FILES);
+      if (retainHours) await vacuumDelta(table, { retainHours });
+    }
+    return rowsAffected;
+  };
+}
+
+/** Widens numbers to the table's types. Any other difference is left for the write to refuse. */
+function conformed(rows: Relation, fields: readonly Field[]): Relation {
+  const widths = ['byte', 'short', 'integer', 'long'];
+  return project(
+    rows,
+    rows.columns.map((column) => {
+      const type = named(fields, column.name)?.type ?? column.type;
+      const [from, to] = [widths.indexOf(column.type.kind), widths.indexOf(type.kind)];
+      return from >= 0 && to > from ? { name: column.name, expr: convertTo(column, type) } : column;
+    }),
+  );
+}
+
+function mergeRows(
+  table: DeltaTable,
+  [rows, policy]: [Relation, Column],
+  keys: readonly string[],
+  { existing, mergesSchema }: { existing: readonly Field[]; mergesSchema: boolean },
+): ReturnType<typeof changeDelta> {
+  const given = rows.columns.filter(({ id }) => id !== policy.id);
+  const added = mergesSchema
+    ? given.filter(({ name }) => !named(existing, name)).map(({ name, type }) => field(name, type))
+    : [];
+  const marked = (...policies: string[]): Expr => inList(policy, policies.map(text));
+  const build: Parameters<typeof changeDelta>[2] = (target) => {
+    const values = new Map(
+      target.columns.flatMap(({ name, type }, index) => {
+        const column = named(given, name);
+        return column ? [[index, convertTo(column, type)] as const] : [];
+      }),
+    );
+    const terms = keys.map((key) => {
+      const [own, other] = [named(target.columns, key), named(given, key)];
+      if (own && other) return compare('=', own, convertTo(other, own.type));
+      throw new InvalidError(
+        'ColumnNotFound',
+        `The key '${key}' is not a column of both the rows and '${table.label}'.`,
+      );
+    });
+    const matched: Clause[] = [
+      { action: 'delete', when: marked('delete') },
+      { action: 'update', when: marked('update', 'upsert'), values },
+    ];
+    // A row marked insert never matches, so it is added even if its key is there.
+    const on = and(...terms, marked('update', 'upsert', 'delete'));
+    return merge(target, rows, on, {
+      matched,
+      notMatched: [{ action: 'insert', when: marked('insert', 'upsert'), values }],
+    });
+  };
+  return changeDelta(table, 'MERGE', build, added);
+}
+
+export const delta: Connector = {
+  source: {
+    options: [...LOCATION_OPTIONS, 'versionAsOf', 'timestampAsOf'],
+    ignoredOptions: ['compressionType', 'compressionLevel'],
+    plan(endpoint) {
+      const asOf = {
+        version: endpoint.options.integer('versionAsOf'),
+        timestamp: endpoint.options.moment('timestampAsOf'),
+      };
+      return { read: (job) => new DeltaTable(job, storageLocation(job, endpoint)).read(asOf) };
+    },
+  },
+  sink: {
+    options: [...STORAGE_SINK_OPTIONS.options, ...DELTA_WRITE_OPTIONS],
+    ignoredOptions: [...STORAGE_SINK_OPTIONS.ignoredOptions, 'optimizedWrite', 'compressionLevel'],
+    alsoReads: partitionKeys,
+    plan: planWrite,
+  },
+};

@@ -1,0 +1,68 @@
+import type { DocumentAddress } from '../../formats/documents/open.ts';
+import { readDocuments } from '../../formats/documents/read.ts';
+import { writeDocuments } from '../../formats/documents/write.ts';
+import { filter, project } from '../../plan/build.ts';
+import { compare } from '../../plan/operators.ts';
+import type { Job } from '../../runtime/job.ts';
+import { text } from '../functions/definition.ts';
+import type { Connector, Endpoint } from './connector.ts';
+import { POLICY_OPTIONS, UpdateMethod } from './policies.ts';
+
+const MODES = { insert: 'insert', upsert: 'upsert', update: 'replace', delete: 'delete' } as const;
+
+function addressOf(job: Job, endpoint: Endpoint): DocumentAddress {
+  const container = endpoint.options.text('container') ?? '';
+  return endpoint.dataset(job, 'documents') ?? { ...endpoint.service(job, 'documents'), container };
+}
+
+/** Cosmos DB. */
+export const documents: Connector = {
+  source: {
+    options: ['container', 'query', 'systemColumns', 'storeType'],
+    ignoredOptions: ['throughput', 'pageSize', 'preferredRegions'],
+    plan(endpoint) {
+      const { options } = endpoint;
+      const reading = {
+        query: options.text('query') || undefined,
+        systemFields: options.flag('systemColumns'),
+      };
+      if (options.choice('storeType', { oltp: false, olap: true }, 'oltp')) {
+        return {
+          read: async (job) =>
+            (await import('../../warehouse/analytical-store.ts')).readAnalytical(
+              job,
+              addressOf(job, endpoint),
+            ),
+        };
+      }
+      return {
+        read: (job) => readDocuments(job, addressOf(job, endpoint), reading),
+        readAs: (job, fields) => readDocuments(job, addressOf(job, endpoint), { ...reading, fields }),
+      };
+    },
+  },
+  sink: {
+    options: [...POLICY_OPTIONS, 'container', 'recreate', 'truncate', 'partitionKey'],
+    ignoredOptions: ['throughput', 'batchSize', 'totalWriteThroughputBudget'],
+    plan(endpoint, columns) {
+      const { options } = endpoint;
+      // A document is always found by its id and its partition key.
+      const method = new UpdateMethod(endpoint, columns, ['id']);
+      const [partitionKey] = options.texts('partitionKey');
+      const empties = options.flag('recreate') || options.flag('truncate');
+      return async (job, incoming) => {
+        const [rows, policy] = await method.apply(job, incoming);
+        let count = 0;
+        for (const [index, allowed] of (columns.policy
+          ? method.allowed
+          : method.allowed.slice(0, 1)
+        ).entries()) {
+          const marked = project(filter(rows, compare('=', policy, text(allowed))), columns.mapped);
+          const writing = { mode: MODES[allowed], truncate: empties && index === 0, partitionKey };
+          count += await writeDocuments(job, addressOf(job, endpoint), marked, writing);
+        }
+        return count;
+      };
+    },
+  },
+};

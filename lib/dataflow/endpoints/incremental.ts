@@ -1,0 +1,31 @@
+import type { Json } from '../../core/json.ts';
+import type { Endpoint } from './connector.ts';
+
+export const INCREMENTAL_OPTIONS = ['enableCdc', 'skipInitialLoad', 'mode'];
+
+/** The part of a source that one run reads: what lies after `from`, up to and including `to`. */
+export interface Increment<Mark> {
+  readonly from?: Mark;
+  readonly to?: Mark;
+}
+
+/**
+ * For change data capture. `latest` finds the newest mark in the data, such as a time of modification.
+ * It becomes the next run's start once this run has written every sink.
+ */
+export async function increment<Mark extends Json>(
+  { options, environment: { progress }, fullName }: Endpoint,
+  latest: () => Promise<Mark | undefined>,
+): Promise<Increment<Mark>> {
+  if (!progress) return { to: await latest() };
+  return progress.pin(`increment ${fullName}`, async () => {
+    const [from, to] = [(await progress.checkpoint(fullName)) as Mark | undefined, await latest()];
+    if (to !== undefined) progress.followUp(`increment ${fullName}`, [{ source: fullName, readUpTo: to }]);
+    return { from: from ?? (options.flag('skipInitialLoad') ? to : undefined), to };
+  });
+}
+
+export function isIncremental({ options }: Endpoint): boolean {
+  options.choice('mode', { read: true }, 'read');
+  return options.flag('enableCdc');
+}

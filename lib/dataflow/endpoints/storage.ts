@@ -1,0 +1,38 @@
+import { addressIn } from '../../connectors/dataset.ts';
+import type { Job } from '../../runtime/job.ts';
+import type { Location } from '../../stores/lake/location.ts';
+import type { OptionNames } from '../options.ts';
+import type { Endpoint } from './connector.ts';
+
+export const LOCATION_OPTIONS = ['fileSystem', 'container', 'folderPath'];
+
+/** Studio writes these for every sink on Data Lake Storage. */
+export const STORAGE_SINK_OPTIONS = {
+  options: [...LOCATION_OPTIONS, 'preCommands', 'postCommands'],
+  ignoredOptions: ['umask'],
+} satisfies OptionNames;
+
+export function refuseFileCommands({ options }: Endpoint): void {
+  for (const name of ['preCommands', 'postCommands']) {
+    if (options.texts(name).some((command) => command.trim()))
+      throw options.unsupported(name, `file system commands in ${name}`);
+  }
+}
+
+/** The dataset's or inline folder; or, given a path, that path in the same container. */
+export function storageLocation(job: Job, endpoint: Endpoint, path?: string): Location {
+  const { options } = endpoint;
+  const folder =
+    endpoint.dataset(job, 'files')?.folder ??
+    addressIn(
+      endpoint.service(job, 'storage'),
+      options.text('fileSystem') ?? options.text('container'),
+      options.text('folderPath'),
+    );
+  return job.lake.locate(path === undefined ? folder : addressIn(folder, folder.container, path));
+}
+
+/** The columns of a sink's `partitionBy('key', ...)`, which become folders. */
+export function partitionKeys({ partitioning }: Endpoint): string[] {
+  return partitioning?.scheme === 'key' ? [...partitioning.columns] : [];
+}

@@ -1,0 +1,55 @@
+import { formatPosition, type Position } from '../core/errors.ts';
+import type { JsonObject } from '../core/json.ts';
+import type { Session } from '../engine/duckdb/session.ts';
+import { project, SINGLE_ROW } from '../plan/build.ts';
+import type { Expr } from '../plan/expressions.ts';
+import type { Relation } from '../plan/relations.ts';
+import type { Value } from '../plan/values.ts';
+import type { Job } from '../runtime/job.ts';
+import type { CheckContext } from '../workspace/check-context.ts';
+import type { Workspace } from '../workspace/workspace.ts';
+import type { PlannedSink } from './planned.ts';
+import type { Progress } from './progress.ts';
+
+/** What a run gives a data flow: the `dataflow` property of an ExecuteDataFlow activity, its expressions evaluated. */
+export type Arguments = JsonObject;
+
+/** What compiling needs from outside. A run or a preview has a `job`, and a check has `check`. */
+export interface Environment {
+  readonly workspace: Workspace;
+  readonly job?: Job;
+  readonly check?: CheckContext;
+  /** As a timestamp's text. */
+  readonly startTime: string;
+  /** Absent in a preview, which changes nothing. */
+  readonly progress?: Progress;
+  /** For constant expressions. */
+  session(): Promise<Session>;
+  warn(message: string, at: Position): void;
+  /** The rows that expressions read from a cache sink. Default: its plan. */
+  cachedRows?(sink: PlannedSink): Promise<Relation>;
+}
+
+export function timestampText(moment: Date): string {
+  return moment.toISOString().slice(0, -1).replace('T', ' ');
+}
+
+export function jobEnvironment(job: Job): Environment {
+  return {
+    job,
+    workspace: job.workspace,
+    startTime: timestampText(new Date()),
+    session: async () => job.session,
+    warn: (message, at) => job.warn(`${formatPosition(at)}: ${message}`),
+  };
+}
+
+export async function evaluateConstants(session: Session, exprs: readonly Expr[]): Promise<readonly Value[]> {
+  const [row = []] = await session.rows(
+    project(
+      SINGLE_ROW,
+      exprs.map((expr) => ({ name: 'value', expr })),
+    ),
+  );
+  return row;
+}

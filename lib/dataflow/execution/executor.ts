@@ -1,0 +1,172 @@
+import { locate, present } from '../../core/errors.ts';
+import type { StoredRows } from '../../engine/duckdb/session.ts';
+import { aggregate, project } from '../../plan/build.ts';
+import { type Expr, literal } from '../../plan/expressions.ts';
+import { countRows } from '../../plan/operators.ts';
+import type { Relation } from '../../plan/relations.ts';
+import { columnsRead, nodesOf } from '../../plan/walk.ts';
+import type { Job } from '../../runtime/job.ts';
+import { type PlannedSink, type PlannedStream, upstreamOf } from '../planned.ts';
+import { type Loss, POLICY_MARK } from '../stream.ts';
+import { Demand, isAsGoodAsStored, keepsRowsOf, substitute } from './plans.ts';
+
+export interface StreamMetrics {
+  readonly rows: number;
+  readonly milliseconds: number;
+  /** The stream whose query computed this one too, and whose time includes it. */
+  readonly computedWith?: string;
+}
+
+/**
+ * Computes the streams of some sinks on DuckDB. A run of streams that keep their rows is one query. Its
+ * result is stored where the rows next change or branch, with only the columns that the sinks need. So
+ * each stream is computed once, and its rows are counted on the way.
+ */
+export class Executor {
+  readonly metrics = new Map<PlannedStream, StreamMetrics>();
+  readonly #job: Job;
+  readonly #sinks: readonly PlannedSink[];
+  readonly #streams: readonly PlannedStream[];
+  readonly #demand = new Demand();
+  readonly #standIns = new Map<Relation, Relation>();
+  readonly #stored = new Set<StoredRows>();
+  /** The flagged losses that each stored stream counts. */
+  readonly #losses = new Map<PlannedStream, Loss[]>();
+
+  constructor(job: Job, sinks: readonly PlannedSink[]) {
+    this.#job = job;
+    this.#sinks = sinks;
+    this.#streams = upstreamOf(sinks);
+    for (const { stream } of sinks) this.#need(stream.relation, stream.relation.columns);
+    const claimed = new Set<Loss>();
+    for (const planned of this.#streams) {
+      const [input] = planned.inputs;
+      if (input)
+        this.#need(
+          input.stream.relation,
+          planned.inputLosses.map(({ when }) => when),
+        );
+      if (!this.#endsQuery(planned)) continue;
+      const losses = planned.stream.losses.filter(
+        (loss) => !claimed.has(loss) && this.#demand.includes(loss.result?.id ?? 0),
+      );
+      for (const loss of losses) claimed.add(loss);
+      this.#losses.set(planned, losses);
+      this.#need(
+        planned.stream.relation,
+        losses.map(({ when }) => when),
+      );
+    }
+  }
+
+  /** Computes all that the sinks read. Nothing is written yet, so a bad source harms no sink. */
+  async computeStreams(): Promise<void> {
+    for (const planned of this.#streams) {
+      await at(planned, async () => {
+        const [input] = planned.inputs;
+        if (input && planned.inputLosses.length > 0)
+          await this.#count(this.#current(input.stream.relation), planned.inputLosses);
+        if (this.#endsQuery(planned)) await this.#compute(planned);
+      });
+    }
+  }
+
+  /** Hands a sink's rows to `write`, which gives their number. */
+  async deliver(sink: PlannedSink, write = sink.write): Promise<void> {
+    const started = performance.now();
+    const rows = await at(sink, () => write(this.#job, this.#current(sink.stream.relation)));
+    this.#record(sink, rows, started);
+  }
+
+  async release(): Promise<void> {
+    for (const stored of this.#stored) await stored.release();
+  }
+
+  #need(relation: Relation, exprs: readonly Expr[]): void {
+    this.#demand.add(relation, new Set(exprs.flatMap((expr) => [...columnsRead(expr)])));
+  }
+
+  #readersOf(planned: PlannedStream): PlannedStream[] {
+    return this.#streams.flatMap((reader) =>
+      reader.inputs.filter((input) => input === planned).map(() => reader),
+    );
+  }
+
+  #endsQuery(planned: PlannedStream): boolean {
+    const [reader, ...others] = this.#readersOf(planned);
+    if (!reader) return false;
+    const { relation, losses, marks } = planned.stream;
+    if (others.length > 0 || reader.inputs.length > 1 || !keepsRowsOf(reader.stream.relation, relation))
+      return true;
+    // A sink counts what it writes, which is every row unless alterRow has marked them.
+    return reader.kind === 'sink' && (losses.length > 0 || marks.has(POLICY_MARK));
+  }
+
+  #current(relation: Relation): Relation {
+    return substitute(relation, (part) => this.#standIns.get(part));
+  }
+
+  async #compute(planned: PlannedStream): Promise<void> {
+    const started = performance.now();
+    const { relation } = planned.stream;
+    const losses = this.#losses.get(planned) ?? [];
+    const needed = this.#demand.of(relation);
+    const pruned = project(
+      this.#current(relation),
+      relation.columns.filter(({ id }) => needed.has(id)),
+    );
+    const isCheap = isAsGoodAsStored(pruned, this.#readersOf(planned).length === 1);
+    const stored = isCheap ? undefined : await this.#job.session.materialize(pruned);
+    const input = stored?.relation ?? pruned;
+    // The columns that nothing reads remain as nulls, so that the plans above still fit.
+    const exprs = relation.columns.map((column) =>
+      needed.has(column.id) ? column : literal(null, column.type),
+    );
+    this.#standIns.set(relation, { kind: 'project', input, exprs, columns: relation.columns });
+    if (stored) this.#stored.add(stored);
+    const rows = stored && losses.length === 0 ? stored.rowCount : await this.#count(input, losses);
+    this.#record(planned, rows, started);
+    if (stored) await this.#releaseSpent();
+  }
+
+  /** Counts the rows, and warns of the values that they lost. */
+  async #count(rows: Relation, losses: readonly Loss[]): Promise<number> {
+    const counts = [undefined, ...losses].map((loss) => ({
+      name: 'rows',
+      expr: countRows({ filter: loss?.when }),
+    }));
+    const [total, ...lost] = present((await this.#job.session.rows(aggregate(rows, [], counts)))[0]).map(
+      Number,
+    );
+    for (const [index, { description }] of losses.entries()) {
+      const count = lost[index] ?? 0;
+      if (count > 0)
+        this.#job.warn(`${count} ${count === 1 ? 'value' : 'values'}${description}, and became null.`);
+    }
+    return total ?? 0;
+  }
+
+  #record(last: PlannedStream, rows: number, started: number): void {
+    this.metrics.set(last, { rows, milliseconds: Math.round(performance.now() - started) });
+    for (let [input] = last.inputs; input && !this.metrics.has(input); [input] = input.inputs) {
+      this.metrics.set(input, { rows, milliseconds: 0, computedWith: last.name });
+    }
+  }
+
+  async #releaseSpent(): Promise<void> {
+    const live = new Set(this.#sinks.flatMap(({ stream }) => [...nodesOf(this.#current(stream.relation))]));
+    for (const stored of this.#stored) {
+      if (live.has(stored.relation)) continue;
+      this.#stored.delete(stored);
+      await stored.release();
+    }
+  }
+}
+
+async function at<T>({ kind, name }: PlannedStream, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    throw locate(error, { part: `${kind} '${name}'` });
+  }
+}
