@@ -3,6 +3,7 @@ import type { ActivityType } from './activity-type.ts';
 
 /** The activities that run in an activity function, by Synapse's `type`. Each module loads on first use. */
 const ACTIVITY_TYPES: Readonly<Record<string, () => Promise<{ activityType: ActivityType }>>> = {
+  ExecuteDataFlow: () => import('./execute-data-flow.ts'),
   SynapseNotebook: () => import('./synapse-notebook.ts'),
 };
 
