@@ -6,11 +6,18 @@ import type { Artifact } from '../workspace/artifact.ts';
 import type { ArtifactCheck, CheckContext } from '../workspace/check-context.ts';
 import { type DatasetOutline, outlineDataset } from './dataset.ts';
 import { findLinkedService, type LinkedService, linkedServiceKind } from './linked-service.ts';
-import { type Reference, referenceName } from './references.ts';
+import { type Reference, referenceName, withoutExpressions } from './references.ts';
+import { Settings } from './settings.ts';
 
-export const checkLinkedService: ArtifactCheck = (artifact, context) => {
-  context.diagnostics.attempt(() => linkedServiceKind(artifact), artifact.locate('type'));
+export const checkLinkedService: ArtifactCheck = async (artifact, context) => {
   checkExpressionsIn(artifact, context, ['typeProperties']);
+  try {
+    if (linkedServiceKind(artifact) !== 'http') return;
+    const { authenticationScheme } = await import('./authentication.ts');
+    authenticationScheme(new Settings(withoutExpressions(artifact.properties.typeProperties)));
+  } catch (error) {
+    context.diagnostics.report(error, artifact.locate('type'));
+  }
 };
 
 export const checkDataset: ArtifactCheck = async (artifact, context) => {

@@ -10,6 +10,8 @@ export interface FindOptions {
   readonly wildcards?: WildcardSyntax;
   /** What a folder gives besides its own files: nothing, those in `name=value` folders (the default), or all. */
   readonly descend?: 'none' | 'partitions' | 'all';
+  /** Wildcards match only files, never a folder that would then give its files. */
+  readonly filesOnly?: boolean;
   /** Also take names that start with `_` or `.`. */
   readonly includeHidden?: boolean;
   /** A pattern for the files' names, like Spark's pathGlobFilter. */
@@ -76,7 +78,7 @@ async function matchesOf(
   }
   const recursive = pattern.hasWildcards || options.descend !== 'none';
   const files = (await base.list({ recursive })).filter(({ isFolder }) => !isFolder);
-  const matches = files.flatMap((file) => matchFile(file, base, pattern) ?? []);
+  const matches = files.flatMap((file) => matchFile(file, base, pattern, options) ?? []);
   if (pattern.hasWildcards && matches.length === 0) return undefined;
   return matches.filter(({ below, relativePath }) => {
     if (!options.includeHidden && relativePath.split('/').some(isHidden)) return false;
@@ -86,10 +88,16 @@ async function matchesOf(
 }
 
 /** A pattern may match the file itself, or a folder above it. */
-function matchFile(file: LakeFile, base: Location, pattern: PathPattern): Match | undefined {
+function matchFile(
+  file: LakeFile,
+  base: Location,
+  pattern: PathPattern,
+  { filesOnly }: FindOptions,
+): Match | undefined {
   const relativePath = file.location.relativeTo(base);
   const names = file.location.path.split('/');
-  for (let depth = names.length; depth >= names.length - relativePath.split('/').length; depth--) {
+  const folders = filesOnly && pattern.hasWildcards ? 0 : relativePath.split('/').length;
+  for (let depth = names.length; depth >= names.length - folders; depth--) {
     const wildcardValues = pattern.match(names.slice(0, depth).join('/'));
     if (wildcardValues) return { file, below: names.slice(depth, -1), relativePath, wildcardValues };
   }
