@@ -33,6 +33,10 @@ export class Settings {
     return Array.isArray(value) ? value : wrong(name, value, 'an array');
   }
 
+  children(name: string): Settings[] {
+    return this.list(name).map((item) => new Settings(item));
+  }
+
   /** For the few settings where empty text means something. */
   exactText(name: string): string | undefined {
     const value = this.get(name);

@@ -1,6 +1,6 @@
 import { MyelinError } from '../../core/errors.ts';
 import type { Job } from '../../runtime/job.ts';
-import type { LakeFile, Location } from '../../stores/lake/location.ts';
+import { type LakeFile, Location } from '../../stores/lake/location.ts';
 import { type DataFile, lakeDataFile } from './data-file.ts';
 import { isPartitionFolder, parsePartitions } from './partitions.ts';
 import { type PathPattern, parsePatterns, type WildcardSyntax } from './wildcards.ts';
@@ -62,14 +62,17 @@ export async function findFiles(
   return found.flat();
 }
 
+export function containerOf({ store, container, account }: Location): Location {
+  return new Location(store, container, '', account);
+}
+
 /** Undefined when nothing is there, not even an empty folder. */
 async function matchesOf(
   path: Location,
   pattern: PathPattern,
   options: FindOptions,
 ): Promise<Match[] | undefined> {
-  const container = path.child(...path.path.split('/').map((name) => name && '..'));
-  const base = container.child(pattern.fixedPart);
+  const base = containerOf(path).child(pattern.fixedPart);
   const entry = await base.stat();
   if (!entry) return undefined;
   if (!entry.isFolder) {

@@ -1,0 +1,148 @@
+import { type Dataset, resolveDataset } from '../../connectors/dataset.ts';
+import type { Settings } from '../../connectors/settings.ts';
+import { mapConcurrently } from '../../core/concurrency.ts';
+import { InvalidError } from '../../core/errors.ts';
+import { type JsonObject, textAt, valueAt } from '../../core/json.ts';
+import type { ActivityContext, ActivityType } from '../activity-type.ts';
+import { RUNTIME_OUTPUT } from '../output.ts';
+import { settingsOf } from '../settings.ts';
+import { copyBytes } from './binary-sink.ts';
+import { checkCopy, refuseHalfBinary } from './check.ts';
+import { copyToDocuments } from './document-sink.ts';
+import { copyToFiles } from './file-sink.ts';
+import { CopyLog } from './log.ts';
+import { folderOf } from './select-files.ts';
+import { type Input, openSource } from './source.ts';
+import { copyToTable } from './sql-sink.ts';
+import type { Transfer, Written } from './transfer.ts';
+import { parseTranslator } from './translator.ts';
+
+/** What a Copy that moves files leaves before it deletes them, since another delivery could not copy them again. */
+interface Receipt {
+  readonly output: JsonObject;
+  readonly sources: readonly string[];
+}
+
+const DELETES_AT_ONCE = 8;
+
+export const activityType: ActivityType = {
+  check: checkCopy,
+
+  async run(activity, context) {
+    const { job } = context;
+    const from = resolveDataset(job, valueAt(activity, 'inputs', 0));
+    const moves = settingsOf(activity)
+      .child('source')
+      .child('storeSettings')
+      .flag('deleteFilesAfterCompletion');
+    if (!moves || from.kind !== 'files') return (await copy(activity, from, context)).output;
+    const saved = job.runtime.state.child('deliveries', `${job.writeKey('receipt')}.json`);
+    if (!(await saved.stat())) {
+      try {
+        await saved.write(JSON.stringify(await copy(activity, from, context)), { ifAbsent: true });
+      } catch (error) {
+        if (!(await saved.stat())) throw error;
+      }
+    }
+    const { output, sources }: Receipt = JSON.parse(String(await saved.read()));
+    await mapConcurrently(sources, DELETES_AT_ONCE, (key) => {
+      const whole = { ...from, folder: { ...from.folder, container: key.split('/')[0] } };
+      return folderOf(job, whole, key.slice(key.indexOf('/'))).remove();
+    });
+    return output;
+  },
+};
+
+async function copy(
+  activity: JsonObject,
+  from: Dataset,
+  { job, activityRunId }: ActivityContext,
+): Promise<Receipt> {
+  const start = new Date();
+  const settings = settingsOf(activity);
+  const to = resolveDataset(job, valueAt(activity, 'outputs', 0));
+  refuseHalfBinary(from, to);
+  const transfer: Transfer = {
+    job,
+    source: settings.child('source'),
+    sink: settings.child('sink'),
+    translator: parseTranslator(settings.get('translator')),
+    skipsRows: settings.flag('enableSkipIncompatibleRow') ?? false,
+    log: new CopyLog(settings),
+  };
+  const input = await openSource(job, from, transfer.source);
+  const written = await write(transfer, input, to);
+  const logged = await transfer.log.close(job, textAt(activity, 'name') ?? 'Copy', activityRunId);
+  const output = { ...counts(input, written, transfer), ...logged, ...details(settings, start, written) };
+  // A file that was copied onto itself is the only copy.
+  const files = input.kind === 'files' ? input.files : [];
+  return {
+    output,
+    sources: files.flatMap(({ location }) =>
+      location && !transfer.log.targets.has(location.key) ? location.key : [],
+    ),
+  };
+}
+
+function write(transfer: Transfer, input: Input, to: Dataset): Promise<Written> {
+  switch (to.kind) {
+    case 'files':
+      return input.kind === 'files' && to.format.kind === 'binary'
+        ? copyBytes(transfer, input, to)
+        : copyToFiles(transfer, input, to);
+    case 'sql':
+      return copyToTable(transfer, input, to);
+    case 'http':
+      throw new InvalidError('WrongDataset', 'An HTTP dataset cannot be a sink. A REST dataset can.');
+    default:
+      return copyToDocuments(transfer, input, to);
+  }
+}
+
+/** A SQL store tells no size, so it is given that of the other end. */
+function counts(input: Input, { rows, bytes, files }: Written, { skipsRows, log }: Transfer): JsonObject {
+  const dataRead =
+    input.kind === 'files' ? input.files.reduce((total, { size }) => total + size, 0) : (bytes ?? 0);
+  return {
+    dataRead,
+    dataWritten: bytes ?? dataRead,
+    ...(input.kind === 'files' && input.areFiles && { filesRead: input.files.length }),
+    ...(files !== undefined && { filesWritten: files }),
+    ...(rows !== undefined && { rowsRead: rows + log.rowsSkipped, rowsCopied: rows }),
+    ...(skipsRows && { rowsSkipped: log.rowsSkipped }),
+  };
+}
+
+function details(settings: Settings, start: Date, { bytes = 0 }: Written): JsonObject {
+  const seconds = (Date.now() - start.getTime()) / 1000;
+  const duration = Math.ceil(seconds);
+  const end = (name: string): JsonObject => ({
+    type:
+      settings
+        .child(name)
+        .text('type')
+        ?.replace(/(Source|Sink)$/, '') ?? null,
+  });
+  const usage = { usedDataIntegrationUnits: 0, usedParallelCopies: 1 };
+  return {
+    sourcePeakConnections: 1,
+    sinkPeakConnections: 1,
+    copyDuration: duration,
+    throughput: Math.round(bytes / Math.max(seconds, 0.001)) / 1000,
+    errors: [],
+    ...RUNTIME_OUTPUT,
+    ...usage,
+    executionDetails: [
+      {
+        source: end('source'),
+        sink: end('sink'),
+        status: 'Succeeded',
+        start: start.toISOString(),
+        duration,
+        ...usage,
+        detailedDurations: { queuingDuration: 0, transferDuration: duration },
+      },
+    ],
+    dataConsistencyVerification: { VerificationResult: 'NotVerified' },
+  };
+}

@@ -1,0 +1,38 @@
+import type { DocumentsDataset, RestDataset } from '../../connectors/dataset.ts';
+import type { Settings } from '../../connectors/settings.ts';
+import { MyelinError } from '../../core/errors.ts';
+import { isJsonObject, type JsonObject } from '../../core/json.ts';
+import type { Input } from './source.ts';
+import { rowsFor, type Transfer, type Written } from './transfer.ts';
+
+export function writeMode(sink: Settings): 'insert' | 'upsert' {
+  return sink.choice('writeBehavior', { insert: 'insert', upsert: 'upsert' } as const) ?? 'insert';
+}
+
+export async function copyToDocuments(
+  transfer: Transfer,
+  input: Input,
+  dataset: DocumentsDataset | RestDataset,
+): Promise<Written> {
+  const { job, sink } = transfer;
+  const texts = await rowsFor(transfer, input, { kind: 'documents' });
+  if (!texts) return { rows: 0 };
+  if (dataset.kind === 'rest')
+    return (await import('../../connectors/rest/sink.ts')).sendDocuments(job, dataset, sink, texts);
+  let bytes = 0;
+  const parsed = (text: string): JsonObject => {
+    bytes += Buffer.byteLength(text);
+    const document = JSON.parse(text);
+    if (isJsonObject(document)) return document;
+    throw new MyelinError(
+      'NotADocument',
+      `Cosmos DB stores only objects, and the source has ${text.slice(0, 40)}.`,
+    );
+  };
+  async function* batches(rows: NonNullable<typeof texts>): AsyncGenerator<JsonObject[]> {
+    for await (const batch of job.session.batches(rows)) yield batch.map(([text]) => parsed(String(text)));
+  }
+  const { writeDocuments } = await import('../../formats/documents/write.ts');
+  const rows = await writeDocuments(job, dataset, batches(texts), { mode: writeMode(sink) });
+  return { rows, bytes };
+}

@@ -1,0 +1,111 @@
+import { posix } from 'node:path';
+import type { Dataset, DocumentsDataset, SqlDataset } from '../../connectors/dataset.ts';
+import type { Settings } from '../../connectors/settings.ts';
+import { InvalidError } from '../../core/errors.ts';
+import type { DataFile } from '../../formats/files/data-file.ts';
+import { DATASET_JSON, type FileFormat } from '../../formats/format.ts';
+import type { Origin, Relation } from '../../plan/relations.ts';
+import type { Job } from '../../runtime/job.ts';
+import type { SqlParameter } from '../../sql/tsql/database.ts';
+import { selectFiles } from './select-files.ts';
+
+export interface SourceFile extends DataFile {
+  /** The path that a sink keeps when it preserves the hierarchy. */
+  readonly relativePath: string;
+}
+
+/** What Copy and Lookup read. Documents and REST pages arrive as JSON files. */
+export type Input =
+  | {
+      readonly kind: 'files';
+      readonly files: readonly SourceFile[];
+      readonly format: FileFormat;
+      /** Whether the user thinks of them as files. */
+      readonly areFiles: boolean;
+      readonly origin?: Origin;
+    }
+  | { readonly kind: 'table'; readonly rows: Relation; readonly name?: string };
+
+export const RANGE_PLACEHOLDER = /\?AdfDynamicRangePartitionCondition/gi;
+
+/** Finds or fetches what an activity's `source` stands for. */
+export async function openSource(job: Job, dataset: Dataset, source: Settings): Promise<Input> {
+  const store = source.has('storeSettings') ? source.child('storeSettings') : source;
+  switch (dataset.kind) {
+    case 'files': {
+      const selection = { recursive: store.flag('recursive') ?? true, datasetWildcards: true };
+      const files = await selectFiles(job, dataset, store, selection);
+      return { kind: 'files', files, format: formatFor(dataset.format, source), areFiles: true };
+    }
+    case 'http': {
+      const file = await (await import('../../connectors/rest/source.ts')).download(job, dataset, store);
+      const relativePath =
+        dataset.relativeUrl.replace(/^https?:\/\/[^/]*|\?.*/gis, '') || posix.basename(file.url);
+      return {
+        kind: 'files',
+        files: [{ ...file, relativePath }],
+        format: formatFor(dataset.format, source),
+        areFiles: true,
+      };
+    }
+    case 'rest': {
+      const pages = await (await import('../../connectors/rest/source.ts')).fetchPages(job, dataset, source);
+      return {
+        kind: 'files',
+        files: pages.map((page) => ({ ...page, relativePath: '' })),
+        format: DATASET_JSON,
+        areFiles: false,
+      };
+    }
+    case 'documents':
+      return documents(job, dataset, source);
+    case 'sql':
+      return table(job, dataset, source);
+  }
+}
+
+function formatFor(format: FileFormat, source: Settings): FileFormat {
+  if (format.kind === 'json') return { ...format, form: 'documents' };
+  if (format.kind !== 'delimited') return format;
+  const skipLines =
+    source.child('formatSettings').count('skipLineCount') ?? source.count('skipHeaderLineCount');
+  return { ...format, skipLines: skipLines ?? format.skipLines };
+}
+
+async function documents(job: Job, dataset: DocumentsDataset, source: Settings): Promise<Input> {
+  const { documentOrigin, openContainer } = await import('../../formats/documents/open.ts');
+  const { DOCUMENT_JSON, saveDocuments } = await import('../../formats/documents/read.ts');
+  const container = await openContainer(job.runtime, dataset);
+  const file = await saveDocuments(job, container.name, container.read(source.text('query')), true);
+  const files = [{ ...file, relativePath: '' }];
+  return { kind: 'files', files, format: DOCUMENT_JSON, areFiles: false, origin: documentOrigin(dataset) };
+}
+
+async function table(job: Job, { endpoint, table: name }: SqlDataset, source: Settings): Promise<Input> {
+  const database = await (await import('../../sql/tsql/open.ts')).openDatabase(job, endpoint);
+  const procedure = source.text('sqlReaderStoredProcedureName');
+  if (procedure)
+    return {
+      kind: 'table',
+      rows: await database.query({ procedure, parameters: procedureParameters(source) }),
+    };
+  // One reader takes all the partitions.
+  const script = source.text('sqlReaderQuery')?.replace(RANGE_PLACEHOLDER, '1 = 1');
+  if (script)
+    return { kind: 'table', rows: await database.query({ script, at: { part: 'sqlReaderQuery' } }) };
+  if (!name)
+    throw new InvalidError('MissingSetting', 'The source has no query, and its dataset names no table.');
+  return {
+    kind: 'table',
+    rows: await database.readTable(name),
+    name: [name.schema, name.name].filter(Boolean).join('.'),
+  };
+}
+
+function procedureParameters(source: Settings): SqlParameter[] {
+  const parameters = source.child('storedProcedureParameters');
+  return Object.keys(parameters.values).map((name) => {
+    const parameter = parameters.child(name);
+    return { name, value: parameter.get('value') ?? null, type: parameter.text('type') };
+  });
+}

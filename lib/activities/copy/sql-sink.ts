@@ -1,0 +1,68 @@
+import type { SqlDataset } from '../../connectors/dataset.ts';
+import type { Settings } from '../../connectors/settings.ts';
+import { InvalidError, UnsupportedError } from '../../core/errors.ts';
+import { sameName } from '../../core/names.ts';
+import { values } from '../../plan/build.ts';
+import { type Field, isNumeric, isTimestamp } from '../../plan/types.ts';
+import type { TableWrite } from '../../sql/tsql/database.ts';
+import type { Input } from './source.ts';
+import { rowsFor, type Transfer, type Written } from './transfer.ts';
+
+export function tableWrite(sink: Settings): TableWrite {
+  const autoCreate = sink.choice('tableOption', { autoCreate: true, none: false });
+  if (!sink.choice('writeBehavior', { insert: false, upsert: true })) return { autoCreate };
+  const upsert = sink.child('upsertSettings');
+  if (!Object.hasOwn(upsert.values, 'keys')) {
+    throw new UnsupportedError('an upsert by the primary key', {
+      advice: 'List the key columns in upsertSettings.keys.',
+    });
+  }
+  return { autoCreate, byKey: { keys: upsert.list('keys').map(String), operation: 'upsert' } };
+}
+
+export async function copyToTable(
+  transfer: Transfer,
+  input: Input,
+  { endpoint, table }: SqlDataset,
+): Promise<Written> {
+  const { job, sink } = transfer;
+  if (!table) throw new InvalidError('MissingSetting', "The sink's dataset names no table.");
+  const options = tableWrite(sink);
+  if (options.byKey?.keys.length === 0)
+    throw new InvalidError('MissingSetting', 'An upsert needs key columns in upsertSettings.keys.');
+  const database = await (await import('../../sql/tsql/open.ts')).openDatabase(job, endpoint);
+  const script = sink.text('preCopyScript');
+
+  // Synapse makes the table first, so that a script which truncates it works on the first run too.
+  if (script && options.autoCreate && !(await database.describeTable(table))) {
+    const rows = await rowsFor({ ...transfer, skipsRows: false }, input, { kind: 'typed' });
+    if (rows) await database.writeTable(table, values(rows.columns, []), { autoCreate: true });
+  }
+  if (script?.trim()) await database.execute({ script, at: { part: 'preCopyScript' } });
+  const columns = await database.describeTable(table);
+  const rows = await rowsFor(transfer, input, {
+    kind: 'typed',
+    table: columns,
+    defaultFor: defaultsOf(sink, input),
+  });
+  return { rows: rows ? await database.writeTable(table, rows, options) : 0 };
+}
+
+/** The COPY statement's default values, or PolyBase's for a field of text that is missing. */
+function defaultsOf(sink: Settings, input: Input): (column: Field) => string | undefined {
+  const listed = sink.flag('allowCopyCommand')
+    ? sink.child('copyCommandSettings').children('defaultValues')
+    : [];
+  const isText = input.kind === 'files' && input.format.kind === 'delimited';
+  const byType =
+    isText && sink.flag('allowPolyBase') && sink.child('polyBaseSettings').flag('useTypeDefault');
+  return ({ name, type }) => {
+    if (!byType)
+      return listed
+        .find((entry) => sameName(entry.text('columnName') ?? '', name))
+        ?.exactText('defaultValue');
+    if (isNumeric(type) || type.kind === 'boolean') return '0';
+    if (type.kind === 'date' || isTimestamp(type)) return '1900-01-01';
+    return type.kind === 'string' ? '' : undefined;
+  };
+}

@@ -1,0 +1,46 @@
+import { type Dataset, resolveDataset } from '../connectors/dataset.ts';
+import type { Settings } from '../connectors/settings.ts';
+import { UnsupportedError } from '../core/errors.ts';
+import type { JsonObject } from '../core/json.ts';
+import type { Job } from '../runtime/job.ts';
+import { type ActivityType, Pending } from './activity-type.ts';
+import { checkDatasetAt } from './copy/check.ts';
+import { itemOf } from './copy/select-files.ts';
+import { checkAt, settingsOf } from './settings.ts';
+
+const DEFAULT_SLEEP_SECONDS = 10;
+
+function cannotProbe(): UnsupportedError {
+  return new UnsupportedError('Validation of a dataset that is not files or a table');
+}
+
+/** Waits, on the orchestrator's timer, until a dataset is there. */
+export const activityType: ActivityType = {
+  check(activity, context) {
+    const kind = checkDatasetAt(activity, context, ['typeProperties', 'dataset'])?.kind;
+    checkAt(context, ['typeProperties', 'dataset'], () => {
+      if (kind && kind !== 'files' && kind !== 'sql') throw cannotProbe();
+    });
+  },
+
+  async run(activity, { job }) {
+    const settings = settingsOf(activity);
+    const found = await probe(job, resolveDataset(job, settings.get('dataset')), settings);
+    return found ?? new Pending({}, settings.count('sleep') ?? DEFAULT_SLEEP_SECONDS);
+  },
+};
+
+async function probe(job: Job, dataset: Dataset, settings: Settings): Promise<JsonObject | undefined> {
+  if (dataset.kind === 'sql' && dataset.table) {
+    const database = await (await import('../sql/tsql/open.ts')).openDatabase(job, dataset.endpoint);
+    return (await database.describeTable(dataset.table)) && { exists: true };
+  }
+  if (dataset.kind !== 'files') throw cannotProbe();
+  const item = await itemOf(job, dataset).stat();
+  if (!item) return undefined;
+  const output = { exists: true, itemName: item.location.name };
+  if (!item.isFolder)
+    return item.size >= (settings.count('minimumSize') ?? 0) ? { ...output, size: item.size } : undefined;
+  const hasChildren = (await item.location.list()).length > 0;
+  return hasChildren === (settings.flag('childItems') ?? hasChildren) ? output : undefined;
+}
