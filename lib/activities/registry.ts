@@ -3,6 +3,13 @@ import type { ActivityType } from './activity-type.ts';
 
 /** The activities that run in an activity function, by Synapse's `type`. Each module loads on first use. */
 const ACTIVITY_TYPES: Readonly<Record<string, () => Promise<{ activityType: ActivityType }>>> = {
+  AzureFunctionActivity: () => import('./web/azure-function.ts'),
+  Copy: () => import('./copy/copy.ts'),
+  Delete: () => import('./delete.ts'),
+  GetMetadata: () => import('./get-metadata.ts'),
+  Lookup: () => import('./lookup.ts'),
+  Validation: () => import('./validation.ts'),
+  WebActivity: () => import('./web/web.ts'),
   ExecuteDataFlow: () => import('./execute-data-flow.ts'),
   SynapseNotebook: () => import('./synapse-notebook.ts'),
 };
