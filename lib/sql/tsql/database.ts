@@ -3,6 +3,7 @@ import type { Json, JsonObject } from '../../core/json.ts';
 import type { Column } from '../../plan/expressions.ts';
 import type { Relation } from '../../plan/relations.ts';
 import type { Field } from '../../plan/types.ts';
+import type { Location } from '../../stores/lake/location.ts';
 
 /** A SQL pool or a SQL linked service. Unless myelin.json binds it, it is the warehouse's database of that name. */
 export interface SqlEndpoint {
@@ -49,13 +50,15 @@ export interface TableWrite {
   /** Makes a missing table from the rows' columns. */
   readonly autoCreate?: boolean;
   /** Without this, every row is inserted. */
-  readonly byKey?: {
-    readonly keys: readonly string[];
-    /** For all rows, or a column, not written, that holds 'insert', 'update', 'upsert' or 'delete' for each. */
-    readonly operation: 'upsert' | Column;
-    /** The keys only find rows, as when the table generates them. */
-    readonly skipKeyWrites?: boolean;
-  };
+  readonly byKey?: ByKey;
+}
+
+export interface ByKey {
+  readonly keys: readonly string[];
+  /** For all rows, or a column, not written, that holds 'insert', 'update', 'upsert' or 'delete' for each. */
+  readonly operation: 'upsert' | Column;
+  /** The keys only find rows, as when the table generates them. */
+  readonly skipKeyWrites?: boolean;
 }
 
 /** One connection: temporary tables and the current database last from call to call. */
@@ -73,4 +76,8 @@ export interface SqlDatabase {
 export interface OpenOptions {
   /** Refuses every statement that would change anything. */
   readonly readOnly?: boolean;
+  /** A folder, the same for each delivery of the job, in which a script's progress is kept. */
+  readonly journal?: Location;
+  /** Told what PRINT says, even if the script fails later. */
+  onMessage?(message: string): void;
 }

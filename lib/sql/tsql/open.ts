@@ -1,11 +1,38 @@
-import { UnsupportedError } from '../../core/errors.ts';
+import { InvalidError } from '../../core/errors.ts';
 import type { Job } from '../../runtime/job.ts';
+import { type Config, type Endpoint, settingFor } from '../../workspace/config.ts';
 import type { OpenOptions, SqlDatabase, SqlEndpoint } from './database.ts';
 
+/** What myelin.json binds a pool or a linked service to, if anything. */
+export function bindingOf(
+  config: Config,
+  { database, linkedService }: Partial<SqlEndpoint>,
+): Endpoint | undefined {
+  return (
+    settingFor(config.linkedServices, linkedService ?? '') ?? settingFor(config.databases, database ?? '')
+  );
+}
+
+/** The connection ends with the job. */
 export async function openDatabase(
-  _job: Job,
+  job: Job,
   endpoint: SqlEndpoint,
-  _options: OpenOptions = {},
+  options: OpenOptions = {},
 ): Promise<SqlDatabase> {
-  throw new UnsupportedError('SQL databases', { advice: `The database is '${endpoint.database}'.` });
+  const binding = bindingOf(job.config, endpoint);
+  if (!binding) return (await import('./embedded.ts')).EmbeddedDatabase.open(job, endpoint.database, options);
+  if (!binding.connectionString) {
+    throw new InvalidError(
+      'InvalidSetting',
+      `myelin.json binds the SQL database '${endpoint.database}' without a connectionString.`,
+    );
+  }
+  const [{ MssqlServer, driverConfig }, { AzureSqlDatabase }] = await Promise.all([
+    import('../../stores/azure-sql/mssql-server.ts'),
+    import('./azure/database.ts'),
+  ]);
+  const config = driverConfig(binding.connectionString, job.runtime.credential);
+  const server = new MssqlServer({ ...config, database: config.database ?? endpoint.database }, job.signal);
+  job.defer(() => server.close());
+  return new AzureSqlDatabase(job, server, endpoint.database, options);
 }

@@ -1,0 +1,50 @@
+import { needLinkedService } from '../../connectors/checks.ts';
+import { resolveLinkedService } from '../../connectors/linked-service.ts';
+import { referenceName } from '../../connectors/references.ts';
+import { InvalidError } from '../../core/errors.ts';
+import type { JsonObject } from '../../core/json.ts';
+import { runStore } from '../../runs/store.ts';
+import type { Job } from '../../runtime/job.ts';
+import type { SqlDatabase, SqlEndpoint } from '../../sql/tsql/database.ts';
+import { openDatabase } from '../../sql/tsql/open.ts';
+import type { ActivityCheckContext, ActivityContext } from '../activity-type.ts';
+import { checkAt } from '../settings.ts';
+
+function notSql(activity: JsonObject): InvalidError {
+  return new InvalidError('WrongLinkedService', `A ${activity.type} activity needs a SQL linked service.`);
+}
+
+export function checkEndpoint(activity: JsonObject, context: ActivityCheckContext): void {
+  if (activity.sqlPool) return;
+  checkAt(context, ['linkedServiceName'], () => {
+    if (needLinkedService(context, activity.linkedServiceName) !== 'sql') throw notSql(activity);
+  });
+}
+
+function endpointOf(activity: JsonObject, job: Job): SqlEndpoint {
+  if (activity.sqlPool) return { database: referenceName(activity.sqlPool, 'SQL pool') };
+  const service = resolveLinkedService(job, activity.linkedServiceName);
+  if (service.kind === 'sql') return service;
+  throw notSql(activity);
+}
+
+const deliveriesUnderWay = (): Map<string, Promise<JsonObject>> => new Map();
+
+/**
+ * Runs an activity's SQL once. A delivery that comes while another runs in this process shares its
+ * result, and one that comes after a crash goes on from the journal.
+ */
+export function withDatabase(
+  activity: JsonObject,
+  { job, runId }: ActivityContext,
+  work: (database: SqlDatabase) => Promise<JsonObject>,
+): Promise<JsonObject> {
+  const underWay = job.runtime.service(deliveriesUnderWay);
+  const start = async (): Promise<JsonObject> => {
+    const journal = job.runtime.service(runStore).folder(runId).child('sql', job.id);
+    return work(await openDatabase(job, endpointOf(activity, job), { journal }));
+  };
+  const delivery = underWay.get(job.id) ?? start().finally(() => underWay.delete(job.id));
+  underWay.set(job.id, delivery);
+  return delivery;
+}

@@ -1,0 +1,165 @@
+import { InvalidError, type MyelinError, UnsupportedError } from '../../core/errors.ts';
+import { textAt } from '../../core/json.ts';
+import { didYouMean, foldName, sameName } from '../../core/names.ts';
+import type { DeltaTable } from '../../formats/delta/table.ts';
+import type { Expr } from '../../plan/expressions.ts';
+import type { Relation } from '../../plan/relations.ts';
+import type { Job } from '../../runtime/job.ts';
+import { type CatalogObject, DEFAULT_SCHEMA, type ObjectName as FullName } from '../../warehouse/catalog.ts';
+import { Warehouse } from '../../warehouse/warehouse.ts';
+import { settingFor } from '../../workspace/config.ts';
+import type { OpenOptions } from './database.ts';
+import { Journal } from './journal.ts';
+import type { ObjectName } from './syntax/statements.ts';
+
+/** Where a statement stands: in a batch, a procedure, a view or a function. */
+export interface Context {
+  /** Absent in a check without data. */
+  readonly connection?: Connection;
+  database: CurrentDatabase;
+  /** Each variable's value, in its declared type, by folded name. */
+  readonly variables: Map<string, Expr>;
+  /** How many modules enclose it. */
+  readonly depth: number;
+}
+
+export interface LiveContext extends Context {
+  readonly connection: Connection;
+}
+
+export interface CurrentDatabase {
+  readonly name: string;
+  /** Absent for the default. */
+  readonly collation?: string;
+}
+
+export const MASTER = 'master';
+/** SQL Server's own limit. */
+const MAX_DEPTH = 32;
+
+/** The context of a module's body. */
+export function nestedContext<Outer extends Context>(outer: Outer, database = outer.database): Outer {
+  if (outer.depth < MAX_DEPTH) return { ...outer, database, variables: new Map(), depth: outer.depth + 1 };
+  throw new InvalidError(
+    'TooDeep',
+    `Maximum stored procedure, function or view nesting level exceeded (limit ${MAX_DEPTH}).`,
+  );
+}
+
+export function isTemporary(name: ObjectName): boolean {
+  return /^[#@]/.test(name.at(-1) ?? '');
+}
+
+export function fullName(parts: ObjectName, { database }: Pick<Context, 'database'>): FullName {
+  if (parts.length > 3) throw new UnsupportedError('linked servers');
+  return {
+    database: parts.at(-3) || database.name,
+    schema: parts.at(-2) || DEFAULT_SCHEMA,
+    name: parts.at(-1) ?? '',
+  };
+}
+
+/** Where the catalog keeps what belongs to a database and to no schema. */
+export const RESOURCE_SCHEMAS = { 'data source': '$dataSources', 'file format': '$fileFormats' } as const;
+
+export function collationEntry(database: string): FullName {
+  return { database, schema: '$settings', name: 'collation' };
+}
+
+/** What one connection to the warehouse remembers from statement to statement. */
+export class Connection {
+  readonly job: Job;
+  readonly warehouse: Warehouse;
+  readonly journal: Journal;
+  readonly readOnly: boolean;
+  /** #temp tables and table variables by folded name: the script's, then those of each procedure under way. */
+  readonly temporaries: Map<string, DeltaTable>[] = [new Map()];
+  /** The errors of the CATCH blocks under way, innermost last. */
+  readonly caught: MyelinError[] = [];
+  results: Relation[] = [];
+  messages: string[] = [];
+  rowsAffected = 0;
+  rowCount = 0;
+  transactionCount = 0;
+  lastIdentity: string | null = null;
+  /** The label of the table for which IDENTITY_INSERT is on. */
+  identityInsert: string | undefined;
+
+  readonly #onMessage: OpenOptions['onMessage'];
+
+  constructor(job: Job, { readOnly = false, journal, onMessage }: OpenOptions) {
+    this.#onMessage = onMessage;
+    this.journal = new Journal(journal);
+    this.job = { ...job, writeKey: (target) => job.writeKey(this.journal.keyOf(target)) };
+    this.warehouse = new Warehouse(this.job);
+    this.readOnly = readOnly;
+  }
+
+  /** A database to make current. One that does not exist yet is made. */
+  async use(name: string): Promise<CurrentDatabase> {
+    if (settingFor(this.job.config.databases, name)) {
+      throw new UnsupportedError(
+        'reaching a database that is bound to Azure SQL from the embedded warehouse',
+      );
+    }
+    const { catalog } = this.warehouse;
+    if (!this.readOnly && !(await catalog.findDatabase(name))) await catalog.createDatabase(name);
+    return this.describe(name);
+  }
+
+  async describe(name: string): Promise<CurrentDatabase> {
+    const { catalog } = this.warehouse;
+    const [found, setting] = await Promise.all([
+      catalog.findDatabase(name),
+      catalog.find(collationEntry(name)),
+    ]);
+    return { name: found?.name ?? name, collation: textAt(setting?.definition, 'collation') };
+  }
+
+  /** A procedure sees its callers' #temp tables, but not their table variables. */
+  holderOf(name: ObjectName): Map<string, DeltaTable> | undefined {
+    const key = foldName(name.at(-1) ?? '');
+    return this.temporaries.slice(key.startsWith('@') ? -1 : 0).findLast((tables) => tables.has(key));
+  }
+
+  temporary(name: ObjectName): DeltaTable | undefined {
+    return this.holderOf(name)?.get(foldName(name.at(-1) ?? ''));
+  }
+
+  async object(name: FullName, noun = 'object name'): Promise<CatalogObject> {
+    const found = await this.warehouse.catalog.find(name);
+    if (found) return found;
+    const others = (await this.warehouse.catalog.objects(name.database)).filter(
+      ({ schema }) => !schema.startsWith('$'),
+    );
+    const elsewhere = others.find((other) => sameName(other.name, name.name));
+    const advice = elsewhere
+      ? ` Did you mean '${elsewhere.schema}.${elsewhere.name}'?`
+      : didYouMean(
+          name.name,
+          others.map((other) => other.name),
+        );
+    throw new InvalidError(
+      'ObjectNotFound',
+      `Invalid ${noun} '${name.schema}.${name.name}' in the database '${name.database}'.${advice}`,
+    );
+  }
+
+  print(message: string): void {
+    this.messages.push(message);
+    this.#onMessage?.(message);
+  }
+
+  refuseIfReadOnly(): void {
+    if (this.readOnly)
+      throw new InvalidError(
+        'ReadOnly',
+        'This connection is read-only, and the statement would change something.',
+      );
+  }
+
+  rollBack(): void {
+    this.warehouse.rollback();
+    this.transactionCount = 0;
+  }
+}

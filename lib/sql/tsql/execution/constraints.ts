@@ -1,0 +1,117 @@
+import { InvalidError, present } from '../../../core/errors.ts';
+import { sameName } from '../../../core/names.ts';
+import type { AddFile } from '../../../formats/delta/actions.ts';
+import { reshape } from '../../../formats/delta/metadata.ts';
+import { scanSql } from '../../../formats/delta/scan.ts';
+import type { Snapshot } from '../../../formats/delta/snapshot.ts';
+import type { Commit, DeltaTable } from '../../../formats/delta/table.ts';
+import { aggregate, filter, limit, project, scan } from '../../../plan/build.ts';
+import { type Column, literal } from '../../../plan/expressions.ts';
+import { compare, countRows, not } from '../../../plan/operators.ts';
+import type { Relation } from '../../../plan/relations.ts';
+import { LONG } from '../../../plan/types.ts';
+import { rowsOf, scopeOf } from '../../core/bind/scope.ts';
+import { binderFor } from '../binding/semantics.ts';
+import type { LiveContext } from '../connection.ts';
+import { FUNCTIONS } from '../functions/catalogue.ts';
+import { parseExpression } from '../syntax/script.ts';
+import type { Constraint } from '../syntax/statements.ts';
+import { constraintsOf, identityOf, withIdentity } from '../table-metadata.ts';
+import { equalityKey } from '../types/collation.ts';
+
+function rowsIn(
+  { job, location, origin }: DeltaTable,
+  snapshot: Snapshot,
+  files?: readonly AddFile[],
+): Relation {
+  return scan(
+    { origin, open: (request) => scanSql(job, location, snapshot, request, { files }) },
+    snapshot.fields,
+  );
+}
+
+export function columnNamed({ columns }: Pick<Relation, 'columns'>, name: string): Column {
+  const column = columns.find((candidate) => sameName(candidate.name, name));
+  if (column) return column;
+  throw new InvalidError(
+    'UnknownColumn',
+    `The column '${name}' does not exist. The columns are ${columns.map((each) => each.name).join(', ')}.`,
+  );
+}
+
+async function checkKey(
+  table: DeltaTable,
+  rows: Relation,
+  { kind, name, columns }: Extract<Constraint, { columns: unknown }>,
+): Promise<void> {
+  const keys = columns.map((column) => ({ name: column, expr: equalityKey(columnNamed(rows, column)) }));
+  const counted = aggregate(rows, keys, [{ name: 'rows', expr: countRows() }]);
+  const repeated = filter(counted, compare('>', present(counted.columns.at(-1)), literal(1n, LONG)));
+  const [duplicate] = await table.job.session.rows(limit(project(repeated, counted.columns.slice(0, -1)), 1));
+  if (!duplicate) return;
+  throw new InvalidError(
+    'DuplicateKey',
+    `Violation of ${kind.toUpperCase()} constraint '${name ?? columns.join(', ')}'. Cannot insert duplicate key in table '${table.label}'. The duplicate key value is (${duplicate.map((value) => value ?? 'NULL').join(', ')}).`,
+  );
+}
+
+async function checkCondition(
+  table: DeltaTable,
+  rows: Relation,
+  { name, expression }: Extract<Constraint, { kind: 'check' }>,
+  context: LiveContext,
+): Promise<void> {
+  const holds = await binderFor(context).condition(parseExpression(expression), scopeOf(rowsOf(rows)));
+  if ((await table.job.session.count(limit(filter(rows, not(holds)), 1))) === 0) return;
+  throw new InvalidError(
+    'CheckViolated',
+    `The statement conflicted with the CHECK constraint ${name ?? expression} of table '${table.label}'.`,
+  );
+}
+
+/** Records the last identity value, so that it is never given out again. Emptying the table starts over. */
+async function advanceIdentity(
+  table: DeltaTable,
+  commit: Commit,
+  next: Snapshot,
+  added: readonly AddFile[],
+  context: LiveContext,
+): Promise<Commit> {
+  const column = next.fields.find(identityOf);
+  const identity = column && identityOf(column);
+  const startsOver = commit.operation === 'TRUNCATE' || commit.parameters?.mode === 'Overwrite';
+  if (!identity || (added.length === 0 && !startsOver)) return commit;
+  const rows = rowsIn(table, next, added);
+  const furthest = FUNCTIONS.apply(identity.step > 0 ? 'max' : 'min', [columnNamed(rows, column.name)]);
+  const [[written = null] = []] = await table.job.session.rows(
+    aggregate(rows, [], [{ name: 'last', expr: furthest }]),
+  );
+  const before = startsOver ? undefined : identity.last;
+  const isFurther =
+    written !== null &&
+    (before === undefined || BigInt(String(written)) > BigInt(before) === identity.step > 0);
+  const last = isFurther ? String(written) : before;
+  if (last !== identity.last) context.connection.lastIdentity = last ?? null;
+  const { actions } = reshape(next, {
+    fields: next.fields.map((each) => (each === column ? withIdentity(each, { ...identity, last }) : each)),
+  });
+  return actions.length === 0
+    ? commit
+    : { ...commit, actions: [...commit.actions.filter(({ metaData }) => !metaData), ...actions] };
+}
+
+/** The table, such that no commit breaks a key or a CHECK. The check is made again after losing a race. */
+export function constrained(table: DeltaTable, context: LiveContext): DeltaTable {
+  return table.guardedBy(async (commit, base) => {
+    const next = base.with(commit.actions);
+    const added = commit.actions.flatMap(({ add }) => (add ? [add] : []));
+    const isReshaped = next.metadata !== base.metadata;
+    for (const constraint of added.length > 0 || isReshaped ? constraintsOf(next) : []) {
+      if (constraint.kind === 'check')
+        await checkCondition(table, rowsIn(table, next, isReshaped ? undefined : added), constraint, context);
+      else if ('enforced' in constraint && constraint.enforced)
+        await checkKey(table, rowsIn(table, next), constraint);
+    }
+    return advanceIdentity(table, commit, next, added, context);
+  });
+}
