@@ -50,7 +50,7 @@ type Schedule = Partial<NonNullable<Recurrence['schedule']>>;
 /** The times after `after`, up to and including `until`, at which a schedule trigger fires. */
 export function occurrences(recurrence: Recurrence, after: number, until: number): number[] {
   const zone = recurrence.timeZone ?? 'utc';
-  const start = DateTime.fromISO(recurrence.startTime, { zone });
+  const start = DateTime.fromISO(recurrence.startTime, { zone }).startOf('second');
   const end = recurrence.endTime ? DateTime.fromISO(recurrence.endTime, { zone }).toMillis() : Infinity;
   const [first, last] = [Math.max(after + 1, start.toMillis()), Math.min(until, end)];
   const { interval } = recurrence;

@@ -99,7 +99,10 @@ function isRefusal(error: unknown): error is Refusal {
 
 function isPassing(error: unknown): boolean {
   if (isRefusal(error) && error.statusCode >= 400) return PASSING_STATUSES.includes(error.statusCode);
-  return PASSING_CODES.test(String(errorCode(error)));
+  // The SDK reports a body that was cut short as an abort.
+  return (
+    PASSING_CODES.test(String(errorCode(error))) || (error instanceof Error && error.name === 'AbortError')
+  );
 }
 
 function askedDelay(error: unknown): number {

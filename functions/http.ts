@@ -1,0 +1,21 @@
+import { app } from '@azure/functions';
+import df from 'durable-functions';
+import { respond } from '../lib/api/respond.ts';
+import { ROUTES } from '../lib/api/routes.ts';
+import { appFor } from './app.ts';
+
+for (const route of ROUTES) {
+  app.http(route.name, {
+    methods: [route.method],
+    route: route.path,
+    authLevel: 'function',
+    extraInputs: [df.input.durableClient()],
+    handler: (request, context) =>
+      respond(
+        route,
+        request,
+        () => appFor(context),
+        (error) => context.error(error),
+      ),
+  });
+}

@@ -1,0 +1,51 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { app, type InvocationContext } from '@azure/functions';
+import df from 'durable-functions';
+import { eventShape } from '../lib/pipeline/triggers/events.ts';
+import { clock } from '../lib/runs/clock.ts';
+import type { TriggerRun } from '../lib/runs/triggers/store.ts';
+import { onEvent } from '../lib/triggers/on-event.ts';
+import { onTime } from '../lib/triggers/on-time.ts';
+import { parseShape } from '../lib/workspace/shape.ts';
+import { appFor } from './app.ts';
+
+const MINUTE = 60_000;
+const TICK_MILLISECONDS = 2000;
+const MARGIN_MILLISECONDS = 10_000;
+
+// infra/events.bicep subscribes this function by its name.
+app.eventGrid('eventTriggers', {
+  extraInputs: [df.input.durableClient()],
+  handler: async (event, context) =>
+    reportFailures(await onEvent(await appFor(context), parseShape(eventShape, event)), context),
+});
+
+// The Functions host runs a timer on one instance at a time.
+app.timer('timeTriggers', {
+  schedule: '0 * * * * *',
+  useMonitor: true,
+  extraInputs: [df.input.durableClient()],
+  async handler({ scheduleStatus }, context) {
+    const opened = await appFor(context);
+    const now = (): number => opened.runtime.service(clock).now();
+    const [last, next] = [Date.parse(scheduleStatus?.last), Date.parse(scheduleStatus?.next)];
+    // A timer that has never fired gives the year 1 as its last time.
+    let since = last > 0 ? last : now() - MINUTE;
+    // A backfill need not wait a minute between windows: stay until shortly before the timer is due again.
+    const leaveAt = now() + Math.min(next - last || MINUTE, MINUTE) - MARGIN_MILLISECONDS;
+    for (;;) {
+      const time = now();
+      const { fired, isBusy } = await onTime(opened, since, time);
+      reportFailures(fired, context);
+      if (!isBusy || now() >= leaveAt) return;
+      since = time;
+      await sleep(TICK_MILLISECONDS);
+    }
+  },
+});
+
+function reportFailures(runs: readonly TriggerRun[], context: InvocationContext): void {
+  for (const { status, triggerName, message } of runs) {
+    if (status === 'Failed') context.error(`The trigger '${triggerName}' failed. ${message}`);
+  }
+}

@@ -1,0 +1,88 @@
+import { mapConcurrently } from '../../core/concurrency.ts';
+import {
+  BLOB_CREATED,
+  BLOB_DELETED,
+  type GridEvent,
+  SUBJECT_PREFIX,
+  watchedPath,
+} from '../../pipeline/triggers/events.ts';
+import type { Runtime } from '../../runtime/runtime.ts';
+import { splitKey } from '../../stores/lake/blob-transfer.ts';
+import type { FileEntry } from '../../stores/lake/file-store.ts';
+import { FolderStore } from '../../stores/lake/folder-store.ts';
+import { Settling } from '../../stores/lake/settling.ts';
+import { startedTriggers, storeOf } from '../../triggers/workspace-triggers.ts';
+
+const DELIVERIES_AT_ONCE = 16;
+
+interface Watch {
+  readonly scope: string;
+  /** The files that have been announced, or were there before the watch began. */
+  readonly known: Map<string, FileEntry>;
+  readonly settling: Settling;
+}
+
+/** Stands in for Event Grid, which neither a folder nor Azurite has, by listing what the started triggers cover. */
+export class LakeWatcher {
+  readonly #runtime: Runtime;
+  readonly #deliver: (event: GridEvent) => Promise<unknown>;
+  readonly #watches = new Map<string, Watch>();
+
+  constructor(runtime: Runtime, deliver: (event: GridEvent) => Promise<unknown>) {
+    this.#runtime = runtime;
+    this.#deliver = deliver;
+  }
+
+  /** Delivers what has changed since the last look. An event that could not be delivered is tried again next time. */
+  async look(): Promise<void> {
+    const wanted = new Map(
+      startedTriggers(this.#runtime, 'BlobEventsTrigger').map(({ settings }) => {
+        const [scope, folder] = [settings.scope ?? '', watchedPath(settings).join('/')];
+        return [`${scope} ${folder}`, { scope, folder }];
+      }),
+    );
+    for (const id of this.#watches.keys()) if (!wanted.has(id)) this.#watches.delete(id);
+    await mapConcurrently([...wanted], wanted.size, async ([id, { scope, folder }]) => {
+      const store = storeOf(this.#runtime, scope);
+      const files = new Map((await store.list(folder, true)).map((file) => [file.key, file]));
+      const watch = this.#watches.get(id);
+      if (watch) await this.#announce(watch, files);
+      // Blob Storage shows a blob only when it is whole.
+      else
+        this.#watches.set(id, {
+          scope,
+          known: files,
+          settling: new Settling(store instanceof FolderStore ? undefined : 0),
+        });
+    });
+  }
+
+  async #announce({ scope, known, settling }: Watch, files: ReadonlyMap<string, FileEntry>): Promise<void> {
+    const created = [...files.values()].filter(
+      (file) => known.get(file.key)?.etag !== file.etag && settling.isWhole(file),
+    );
+    const deleted = [...known.values()].filter(({ key }) => !files.has(key));
+    await mapConcurrently(created, DELIVERIES_AT_ONCE, async (file) => {
+      await this.#deliver(
+        eventFor(file, scope, BLOB_CREATED, { api: 'PutBlob', eTag: file.etag, contentLength: file.size }),
+      );
+      known.set(file.key, file);
+    });
+    await mapConcurrently(deleted, DELIVERIES_AT_ONCE, async (file) => {
+      await this.#deliver(eventFor(file, scope, BLOB_DELETED, { api: 'DeleteBlob' }));
+      known.delete(file.key);
+    });
+  }
+}
+
+/** Two watches that overlap give one change the same id. */
+function eventFor(
+  { key, etag }: FileEntry,
+  topic: string,
+  eventType: string,
+  data: GridEvent['data'],
+): GridEvent {
+  const { container, path } = splitKey(key);
+  const subject = `${SUBJECT_PREFIX}/${container}/blobs/${path}`;
+  return { id: `${eventType} ${etag}`, topic, subject, eventType, eventTime: new Date().toISOString(), data };
+}
