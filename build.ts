@@ -22,6 +22,7 @@ export async function buildAll(): Promise<void> {
     entryPoints: {
       cli: 'lib/cli/main.ts',
       index: 'lib/index.ts',
+      functions: 'functions/index.ts',
       kernel: 'lib/notebook/kernel/main.ts',
       azurite: 'lib/stores/lake/azurite/main.ts',
     },

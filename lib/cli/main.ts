@@ -67,6 +67,20 @@ command(
   (pair: string, pairs: string[] = []) => [...pairs, pair],
 );
 
+command(
+  'serve',
+  'serve the HTTP API and the monitor, and fire triggers',
+  () => import('./commands/serve.ts'),
+).option('--port <port>', 'the port on 127.0.0.1; 0 takes any free one', '7071');
+
+command('demo', 'make sample data and run the sample pipelines', () => import('./commands/demo.ts'));
+
+command(
+  'package',
+  'build the zip that deploys a workspace to Azure Functions',
+  () => import('./commands/package.ts'),
+).option('--out <file>', 'where to write the zip', 'myelin.zip');
+
 function reportFailure(error: unknown): ExitStatus {
   // Commander has printed its own message already.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;

@@ -8,4 +8,5 @@ export const CHECKS: Partial<Record<ArtifactKind, () => Promise<ArtifactCheck>>>
   dataset: async () => (await import('../connectors/checks.ts')).checkDataset,
   linkedService: async () => (await import('../connectors/checks.ts')).checkLinkedService,
   notebook: async () => (await import('../notebook/check/check.ts')).checkNotebook,
+  trigger: async () => (await import('../triggers/check.ts')).checkTrigger,
 };
