@@ -11,6 +11,9 @@ const ACTIVITY_TYPES: Readonly<Record<string, () => Promise<{ activityType: Acti
   Validation: () => import('./validation.ts'),
   WebActivity: () => import('./web/web.ts'),
   ExecuteDataFlow: () => import('./execute-data-flow.ts'),
+  Script: () => import('./sql/script.ts'),
+  SqlPoolStoredProcedure: () => import('./sql/stored-procedure.ts'),
+  SqlServerStoredProcedure: () => import('./sql/stored-procedure.ts'),
   SynapseNotebook: () => import('./synapse-notebook.ts'),
 };
 

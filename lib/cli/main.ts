@@ -29,11 +29,12 @@ function command<Options extends CommonOptions>(
   });
 }
 
+function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
 command('run <pipeline>', 'run a pipeline to its end', () => import('./commands/run.ts'))
-  .option('-p, --parameter <name=value>', 'a parameter; repeat for more', (pair, pairs: string[] = []) => [
-    ...pairs,
-    pair,
-  ])
+  .option('-p, --parameter <name=value>', 'a parameter; repeat for more', repeated)
   .addOption(new Option('--engine <name>', 'what runs data flows and notebooks').choices(['duckdb', 'spark']))
   .option('--recover <run-id>', 'keep the results of an earlier run, up to its failure')
   .option('--from <activity>', 'with --recover, run again from this activity')
@@ -61,11 +62,7 @@ command(
   'notebook <name>',
   'run a notebook of the workspace, or an .ipynb file',
   () => import('./commands/notebook.ts'),
-).option(
-  '-p, --parameter <name=value>',
-  'set a variable of the parameters cell',
-  (pair: string, pairs: string[] = []) => [...pairs, pair],
-);
+).option('-p, --parameter <name=value>', 'set a variable of the parameters cell', repeated);
 
 command(
   'serve',
@@ -80,6 +77,16 @@ command(
   'build the zip that deploys a workspace to Azure Functions',
   () => import('./commands/package.ts'),
 ).option('--out <file>', 'where to write the zip', 'myelin.zip');
+
+command(
+  'sql [script]',
+  'run T-SQL: a SQL script of the workspace, a file or text',
+  () => import('./commands/sql.ts'),
+)
+  .option('-q, --query <text>', 'the T-SQL to run')
+  .option('-f, --file <file>', 'a file of T-SQL, or - for standard input')
+  .option('--database <name>', "the database, made on first use (default: the script's own, else master)")
+  .option('--format <format>', 'table (the default), csv, json or arrow');
 
 function reportFailure(error: unknown): ExitStatus {
   // Commander has printed its own message already.

@@ -27,8 +27,9 @@ export function pinWorkspace(runtime: Runtime): Promise<Workspace> {
   const { workspace } = runtime;
   return remember(runtime, workspace.version, async () => {
     const file = fileOf(runtime, workspace.version);
-    if (!(await file.stat()))
-      await file.write(await promisify(gzip)(JSON.stringify(workspace.files), { level: 1 }));
+    // No run reads a SQL script, and scripts are where people paste keys.
+    const files = workspace.files.filter(({ kind }) => kind !== 'sqlscript');
+    if (!(await file.stat())) await file.write(await promisify(gzip)(JSON.stringify(files), { level: 1 }));
     return workspace;
   });
 }
@@ -36,6 +37,6 @@ export function pinWorkspace(runtime: Runtime): Promise<Workspace> {
 export function workspaceAt(runtime: Runtime, version: string): Promise<Workspace> {
   return remember(runtime, version, async () => {
     const saved = await promisify(gunzip)(await fileOf(runtime, version).read());
-    return new Workspace(JSON.parse(saved.toString()));
+    return new Workspace(JSON.parse(saved.toString()), version);
   });
 }

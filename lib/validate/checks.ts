@@ -9,4 +9,5 @@ export const CHECKS: Partial<Record<ArtifactKind, () => Promise<ArtifactCheck>>>
   linkedService: async () => (await import('../connectors/checks.ts')).checkLinkedService,
   notebook: async () => (await import('../notebook/check/check.ts')).checkNotebook,
   trigger: async () => (await import('../triggers/check.ts')).checkTrigger,
+  sqlscript: async () => (await import('../sql/tsql/script-artifact.ts')).checkSqlScript,
 };

@@ -13,12 +13,10 @@ export class Workspace {
   readonly version: string;
   readonly #byName = new Map<string, Artifact>();
 
-  constructor(files: readonly WorkspaceFile[]) {
+  constructor(files: readonly WorkspaceFile[], version = hashOf(files)) {
     this.files = files;
     this.artifacts = files.flatMap(parseArtifacts).map((artifact) => this.#register(artifact));
-    const hash = createHash('sha256');
-    for (const { file, text } of files) hash.update(`${file}\0`).update(text).update('\0');
-    this.version = hash.digest('hex').slice(0, 24);
+    this.version = version;
   }
 
   static async load(root: string): Promise<Workspace> {
@@ -69,4 +67,10 @@ export class Workspace {
 
 function keyOf(kind: ArtifactKind, name: string): string {
   return `${kind}/${foldName(name)}`;
+}
+
+function hashOf(files: readonly WorkspaceFile[]): string {
+  const hash = createHash('sha256');
+  for (const { file, text } of files) hash.update(`${file}\0`).update(text).update('\0');
+  return hash.digest('hex').slice(0, 24);
 }

@@ -13,13 +13,13 @@ it('refuses state that a later release wrote', async () => {
 });
 
 it('keeps a pinned workspace through an edit and a restart', async () => {
-  const first = await testRuntime({ workspace: { 'sqlscript/S.sql': 'old' } });
+  const first = await testRuntime({ workspace: { 'notebook/N.ipynb': { cells: ['old'] } } });
   const { version } = await pinWorkspace(first);
-  await writeFiles(first.workspaceFolder, { 'sqlscript/S.sql': 'new' });
+  await writeFiles(first.workspaceFolder, { 'notebook/N.ipynb': { cells: ['new'] } });
   const second = await Runtime.open(first);
   expect(second.workspace.version).not.toBe(version);
-  expect((await workspaceAt(second, version)).get('sqlscript', 'S').properties).toEqual({
-    content: { query: 'old' },
+  expect((await workspaceAt(second, version)).get('notebook', 'N').properties).toEqual({
+    cells: ['old'],
   });
   await second.close();
 });
