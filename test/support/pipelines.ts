@@ -21,6 +21,11 @@ export function activity(
   return { name, type, dependsOn, typeProperties, ...rest };
 }
 
+/** Options for `activity` that make it wait for the success of others. */
+export const following = (...names: string[]) => ({
+  after: Object.fromEntries(names.map((name) => [name, 'Succeeded'])),
+});
+
 /** The file of a pipeline, to spread into a workspace. */
 export function pipeline(name: string, activities: object[], properties: object = {}) {
   return { [`pipeline/${name}.json`]: { name, properties: { activities, ...properties } } };

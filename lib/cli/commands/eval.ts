@@ -1,5 +1,5 @@
 import { buffer } from 'node:stream/consumers';
-import { describeError, MyelinError, UnsupportedError } from '../../core/errors.ts';
+import { describeError, MyelinError } from '../../core/errors.ts';
 import type { Json } from '../../core/json.ts';
 import { decodeText } from '../../core/text.ts';
 import { evaluateTemplate } from '../../pipeline/expression/evaluate.ts';
@@ -16,8 +16,9 @@ export async function main(options: EvalOptions, expression?: string): Promise<E
   const expressions = expression === undefined ? await inputLines() : [expression];
   const answer = (evaluate: Evaluator): Promise<ExitStatus> =>
     printValues(expressions, evaluate, options.json ?? false);
-  if (options.dataflow) throw new UnsupportedError('eval --dataflow');
-  return answer(evaluatePipelineExpression);
+  if (!options.dataflow) return answer(evaluatePipelineExpression);
+  const { withDataFlowEvaluator } = await import('../../dataflow/evaluate.ts');
+  return withDataFlowEvaluator(answer);
 }
 
 async function inputLines(): Promise<string[]> {
