@@ -95,7 +95,8 @@ export abstract class SqlCompiler {
       case 'column':
         return this.#invoked.get(expr.id) ?? this.name(expr);
       case 'literal':
-        return this.literal(expr.value, expr.type);
+        // In brackets, or a subscript after it would be read as part of its type.
+        return `(${this.literal(expr.value, expr.type)})`;
       case 'call':
         return `(${this.call(expr)})`;
       case 'case': {
