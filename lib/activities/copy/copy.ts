@@ -11,6 +11,7 @@ import { checkCopy, refuseHalfBinary } from './check.ts';
 import { copyToDocuments } from './document-sink.ts';
 import { copyToFiles } from './file-sink.ts';
 import { CopyLog } from './log.ts';
+import { COPY_OPTIONS } from './options.ts';
 import { folderOf } from './select-files.ts';
 import { type Input, openSource } from './source.ts';
 import { copyToTable } from './sql-sink.ts';
@@ -70,6 +71,15 @@ async function copy(
     skipsRows: settings.flag('enableSkipIncompatibleRow') ?? false,
     log: new CopyLog(settings),
   };
+  for (const name of COPY_OPTIONS.notKept) {
+    const isAsked = [settings, transfer.sink.child('storeSettings')].some(
+      (place) => place.list(name).length > 0,
+    );
+    if (isAsked)
+      job.warn(
+        `The option ${name} has no effect: Myelin copies the contents of files, not their metadata or permissions.`,
+      );
+  }
   const input = await openSource(job, from, transfer.source);
   const written = await write(transfer, input, to);
   const logged = await transfer.log.close(job, textAt(activity, 'name') ?? 'Copy', activityRunId);

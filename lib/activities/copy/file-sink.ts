@@ -17,6 +17,9 @@ import { rowsFor, type Transfer, type Written } from './transfer.ts';
 const SHAPES = { json: 'documents', delimited: 'text', parquet: 'typed' } as const;
 const EXTENSIONS = { json: '.json', delimited: '.txt', parquet: '.parquet' } as const;
 
+/** Their datasets say how JSON is laid out. */
+const LEGACY_SINKS = ['BlobSink', 'AzureBlobFSSink'];
+
 type SinkFormat = Extract<FileFormat, { kind: keyof typeof SHAPES }>;
 
 /** A dataset's format with a sink's `formatSettings`. */
@@ -33,7 +36,7 @@ export function sinkFormat(format: FileFormat, sink: Settings): SinkFormat {
   return {
     ...format,
     ...COPY_JSON,
-    form: form ?? (sink.has('formatSettings') || sink.text('type') === 'JsonSink' ? 'lines' : format.form),
+    form: form ?? (LEGACY_SINKS.includes(sink.text('type') ?? '') ? format.form : 'lines'),
   };
 }
 

@@ -22,9 +22,11 @@ export const COPY_OPTIONS = {
     skipErrorFile maxConcurrentConnections disableMetricsCollection sourceRetryCount sourceRetryWait sinkRetryCount
     sinkRetryWait writeBatchTimeout queryTimeout isolationLevel partitionOption partitionSettings allowPolyBase
     allowCopyCommand sqlWriterUseTableLock blockSizeInMB pageSize preferredRegions detectDatetime nestingSeparator`),
+  /** These ask for properties of files that the lake does not keep. The contents are copied, with a warning. */
+  notKept: ['preserve', 'metadata'],
 } as const;
 
-const KNOWN = [...COPY_OPTIONS.implemented, ...COPY_OPTIONS.noEffect];
+const KNOWN = Object.values(COPY_OPTIONS).flat();
 const SECTIONS = ['source', 'sink', 'storeSettings', 'formatSettings'];
 
 export function refuseUnknownOptions(settings: Settings): void {

@@ -36,6 +36,8 @@ const DEFAULT_DECIMAL = types.decimalType(38, 18);
 const INTERIM_TYPES: Readonly<Record<string, DataType | null>> = {
   String: types.STRING,
   Guid: types.STRING,
+  // Parquet's name for it, which Studio sometimes saves.
+  UTF8: types.STRING,
   Boolean: types.BOOLEAN,
   SByte: types.BYTE,
   Byte: types.SHORT,

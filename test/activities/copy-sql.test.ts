@@ -1,0 +1,93 @@
+import { expect, test } from 'vitest';
+import { resultToJson } from '../../lib/plan/values.ts';
+import { openDatabase } from '../../lib/sql/tsql/open.ts';
+import { textOf } from '../formats/support.ts';
+import { csv, files, type Setting, table, workbench } from './copy-support.ts';
+
+async function withDatabase(script: string, setting: Setting) {
+  const bench = await workbench(setting);
+  const sql = (text: string) =>
+    bench.runtime.withJob({}, async (job) => {
+      const { results } = await (await openDatabase(job, { database: 'db' })).execute({ script: text });
+      return results[0] && resultToJson(await job.session.result(results[0])).map(Object.values);
+    });
+  await sql(script);
+  return { ...bench, sql };
+}
+
+const ORDERS =
+  'CREATE TABLE Orders (id int NOT NULL, item nvarchar(3), price decimal(5,2), paid bit, day date)';
+
+test('text goes into a table with its types, and comes out again', async () => {
+  const bench = await withDatabase(ORDERS, {
+    lake: { 'a.csv': 'ID,item,price,paid,day\n1,tea,2.5,True,3/13/2020\n2,,,,\n' },
+  });
+  expect(await bench.copy(csv('a.csv'), table('Orders'))).toMatchObject({ rowsCopied: 2, filesRead: 1 });
+  await bench.copy(table('Orders'), csv('out/'));
+  expect(await textOf(bench, 'out/dbo.Orders.txt')).toBe(
+    'id,item,price,paid,day\r\n1,"tea",2.50,True,2020-03-13\r\n2,,,,\r\n',
+  );
+  const sqlReaderQuery = 'SELECT day, price FROM Orders WHERE ?AdfDynamicRangePartitionCondition AND id = 1';
+  expect(await bench.lookup(table('Orders'), { sqlReaderQuery })).toEqual([
+    { day: '2020-03-13T00:00:00Z', price: 2.5 },
+  ]);
+  expect(await bench.run('GetMetadata', { fieldList: ['columnCount'] }, [table('Orders')])).toMatchObject({
+    columnCount: 5,
+  });
+});
+
+test('a row that does not fit fails the whole copy, or is skipped', async () => {
+  const bench = await withDatabase(ORDERS, {
+    lake: { 'a.csv': 'id,item\n1,tea\n,jam\n3,coffee\nx,jam\n', 'b.csv': 'id,itme\n1,tea' },
+  });
+  await expect(bench.copy(csv('a.csv'), table('Orders'))).rejects.toThrow(/column '(id|item)'/);
+  await expect(bench.copy(csv('b.csv'), table('Orders'))).rejects.toThrow(
+    "no column 'itme'. Did you mean 'item'?",
+  );
+  expect(await bench.copy(csv('a.csv'), table('Orders'), { enableSkipIncompatibleRow: true })).toMatchObject({
+    rowsCopied: 1,
+    rowsSkipped: 3,
+  });
+  expect(await bench.sql('SELECT id, item FROM Orders')).toEqual([[1, 'tea']]);
+});
+
+test.each(['together', 'afterwards'] as const)(
+  'auto-create, preCopyScript, append and upsert survive a second delivery (%s)',
+  async (redeliver) => {
+    const bench = await withDatabase('SELECT 1', {
+      lake: {
+        'a.csv': 'id,v\n1,a\n2,b',
+        'b.json': [
+          { id: 2, v: 'B' },
+          { id: 3, v: 'c' },
+        ],
+      },
+      redeliver,
+    });
+    const fresh = { sink: { tableOption: 'autoCreate', preCopyScript: 'TRUNCATE TABLE dbo.T' } };
+    await bench.copy(csv('a.csv'), table('T'), fresh);
+    await bench.copy(csv('a.csv'), table('T'), fresh);
+    await bench.copy(files('Json', 'b.json'), table('T'), {
+      sink: { writeBehavior: 'upsert', upsertSettings: { keys: ['id'] } },
+    });
+    await bench.copy(table('T'), table('T'), { source: { sqlReaderQuery: "SELECT '4' AS id, 'd' AS v" } });
+    expect(await bench.sql('SELECT id + v FROM T ORDER BY id')).toEqual([['1a'], ['2B'], ['3c'], ['4d']]);
+  },
+);
+
+test('a stored procedure is a source, and default values fill nulls', async () => {
+  const bench = await withDatabase(
+    `${ORDERS}\nGO\nCREATE PROCEDURE Next @n int AS SELECT @n + 1 AS id, NULL AS item`,
+    {},
+  );
+  const source = {
+    sqlReaderStoredProcedureName: '[dbo].[Next]',
+    storedProcedureParameters: { n: { type: 'Int32', value: '4' } },
+  };
+  const sink = {
+    allowCopyCommand: true,
+    copyCommandSettings: { defaultValues: [{ columnName: 'item', defaultValue: 'n/a' }] },
+  };
+  await bench.copy(table('Orders'), table('Orders'), { source, sink });
+  expect(await bench.sql('SELECT id, item FROM Orders')).toEqual([[5, 'n/a']]);
+});
