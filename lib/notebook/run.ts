@@ -89,7 +89,7 @@ class NotebookRun {
       ...mounts.calls,
       ...fileCalls(job, mounts, (location) => this.#spark.reuse.invalidate(location)),
       ...credentialCalls(job, (secret) => this.journal.hide(secret)),
-      sleep: ({ seconds }: { seconds: number }) => sleep(seconds * 1000, undefined, { signal: job.signal }),
+      sleep: ({ seconds }: { seconds: number }) => this.#sleep(seconds),
       context: () => this.#context(),
       runNotebook: (request: ChildRun) => this.#runChild(request),
     };
@@ -182,6 +182,14 @@ class NotebookRun {
     const call = this.#calls[method];
     if (!call) throw new Error(`Internal error: Python called '${method}'.`);
     return this.#spark.action(() => call(args as never));
+  }
+
+  async #sleep(seconds: number): Promise<void> {
+    const signal = AbortSignal.any([
+      this.#job.signal,
+      ...this.#scopes.flatMap(({ timeout }) => timeout ?? []),
+    ]);
+    await sleep(seconds * 1000, undefined, { signal }).finally(() => this.#checkTime());
   }
 
   #checkTime(): void {

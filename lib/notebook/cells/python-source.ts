@@ -8,6 +8,8 @@ export function dedent(source: string): string {
     .join('\n');
 }
 
+/** IPython also takes `pip install` without its `%`. */
+const MAGIC_LINE = /^(\s*)((?:[%!]|(?:pip|conda) +\w).*)$/s;
 const TOKEN = /\\.?|"""|'''|["'#()[\]{}]/g;
 
 /**
@@ -33,7 +35,7 @@ export function replaceMagicLines(source: string, replace: (magic: string, line:
   return source
     .split('\n')
     .map((text, index) => {
-      const [, indent, magic] = (!quote && depth === 0 && !continued && /^(\s*)([%!].*)$/s.exec(text)) || [];
+      const [, indent, magic] = (!quote && depth === 0 && !continued && MAGIC_LINE.exec(text)) || [];
       if (magic) return indent + replace(magic, index + 1);
       follow(text);
       return text;

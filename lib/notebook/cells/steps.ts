@@ -83,7 +83,7 @@ export function stepsOf({ source, language }: Cell, parameters: JsonObject = {})
 function pythonStep(body: string): Step & { kind: 'python' } {
   const installs: string[] = [];
   const code = replaceMagicLines(dedent(body), (magic, line) => {
-    const [, name = '', argument = ''] = /^[%!]\s*(\S*)\s*(.*)$/s.exec(magic) ?? [];
+    const [, name = '', argument = ''] = /^[%!]?\s*(\S*)\s*(.*)$/s.exec(magic) ?? [];
     if (/^(pip3?|conda)$/.test(name)) {
       const [command, ...words] = argument.trim().split(/\s+/);
       if (command === 'install') installs.push(...words.filter((word) => !word.startsWith('-')));

@@ -47,7 +47,15 @@ export async function checkNotebook(notebook: Artifact, context: CheckContext): 
         );
       }
       for (const finding of findings[python.indexOf(step)] ?? []) {
-        await attempt(() => checkFinding(finding, userFunctions), { ...at, line: finding.line ?? undefined });
+        const place = { ...at, line: finding.line ?? undefined };
+        if (finding.kind === 'gap' && finding.needsCPython) {
+          // Like a secret or an allowed host, a package is the user's to supply, and no gap in Myelin.
+          diagnostics.warn(
+            'NeedsCPython',
+            `This fails when it reaches ${finding.feature}. ${finding.advice}`,
+            place,
+          );
+        } else await attempt(() => checkFinding(finding, userFunctions), place);
       }
     }
   }

@@ -1,5 +1,4 @@
 import type { JsonObject } from '../../core/json.ts';
-import type { Relation } from '../../plan/relations.ts';
 import type { Job } from '../../runtime/job.ts';
 import { visibleEntries } from '../../sql/core/bind/scope.ts';
 import { splitStatements } from '../../sql/spark/parse.ts';
@@ -13,6 +12,7 @@ import type { SparkContext } from './context.ts';
 import { deltaCalls } from './delta.ts';
 import { ExpressionReader } from './expressions.ts';
 import { Frames } from './frames.ts';
+import { mergeProjections } from './merge-projections.ts';
 import { Reuse } from './reuse.ts';
 import { sourceCalls } from './sources.ts';
 import { transformations } from './transformations.ts';
@@ -42,7 +42,7 @@ export class SparkBridge implements SparkContext {
     this.job = job;
     this.#display = display;
     this.#udfs = new UdfRunner(job, evaluate);
-    this.reuse = new Reuse(job, (relation: Relation) => this.#udfs.resolve(relation));
+    this.reuse = new Reuse(job, (relation) => this.#udfs.resolve(mergeProjections(relation)));
     this.session = new SparkSession(job, {
       frame: this.frames.get,
       prepare: (relation) => this.reuse.plan(relation),

@@ -7,13 +7,16 @@ import importlib
 import importlib.machinery
 import importlib.util
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from myelin_kernel import cells, gaps, missing, seal
 from myelin_kernel.reading import Import, Reading, read
+from pyspark.sql import SparkSession
 
 Finding = dict[str, Any]
+
+_JAVA_MEMBERS = {"_jvm", "_jsc", "_jsparkSession"}
 
 # Pyodide has these modules, but no network, threads or processes behind them.
 _NEED_CPYTHON = {
@@ -127,6 +130,8 @@ class _Names:
 
     def gap(self, written: tuple[str, ...]) -> gaps.Gap | None:
         root, *rest = written
+        if java := _JAVA_MEMBERS.intersection(rest):
+            return _lacking(SparkSession.active(), "spark", rest[min(map(rest.index, java)) :])
         if root not in self._imported:
             return _lacking(self._predefined[root], root, rest) if root in self._predefined else None
         path = (*self._imported[root], *rest)
@@ -145,7 +150,7 @@ class _Names:
         return None
 
 
-def _lacking(owner: Any, label: str, path: Any) -> gaps.Gap | None:
+def _lacking(owner: Any, label: str, path: Sequence[str]) -> gaps.Gap | None:
     """Follows attributes through our own objects, short of any property, which would call the host."""
     for name in path:
         if isinstance(owner, gaps.Missing) or hasattr(type(owner), "__get__"):

@@ -20,7 +20,7 @@ class Gap(NamedTuple):
 RDDS = Gap("RDDs")
 _STREAMING = Gap("Spark streaming")
 _ML = Gap("Spark ML")
-_JVM = Gap("calls into the JVM")
+JVM = Gap("calls into the JVM")
 _PANDAS_API = Gap("the pandas API on Spark")
 _PANDAS_FUNCTIONS = Gap("pandas UDFs")
 
@@ -29,24 +29,25 @@ MODULES: dict[str, Gap] = {
     "pyspark.mllib": _ML,
     "synapse.ml": _ML,
     "mmlspark": _ML,
+    "azureml": Gap("Azure Machine Learning"),
     "pyspark.rdd": RDDS,
     "pyspark.streaming": _STREAMING,
     "pyspark.sql.streaming": _STREAMING,
     "pyspark.pandas": _PANDAS_API,
     "databricks.koalas": _PANDAS_API,
-    "py4j.java_gateway": _JVM,
+    "py4j.java_gateway": JVM,
 }
 
 # Members of a DataFrame, a session or a context. Each name is rare enough elsewhere to be known by sight.
 MEMBERS: dict[str, Gap] = {
     **dict.fromkeys(["rdd", "parallelize", "emptyRDD", "textFile", "wholeTextFiles", "binaryFiles"], RDDS),
     **dict.fromkeys(["readStream", "writeStream", "withWatermark"], _STREAMING),
-    **dict.fromkeys(["_jvm", "_jsc", "_jdf", "_gateway", "_jsparkSession", "registerJavaFunction"], _JVM),
+    **dict.fromkeys(["_jdf", "_gateway", "registerJavaFunction"], JVM),
     **dict.fromkeys(["pandas_api", "to_pandas_on_spark", "to_koalas"], _PANDAS_API),
     **dict.fromkeys(["mapInPandas", "mapInArrow", "applyInPandas", "cogroup"], _PANDAS_FUNCTIONS),
     **{
         name: Gap(f"PySpark's {name}")
-        for name in ("accumulator", "addPyFile", "freqItems", "newSession", "withMetadata", "writeTo")
+        for name in "accumulator addPyFile freqItems newSession sameSemantics semanticHash withMetadata writeTo".split()
     },
 }
 

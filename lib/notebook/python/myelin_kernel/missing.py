@@ -12,7 +12,7 @@ from myelin_kernel import gaps
 # Some of the packages on a Synapse pool. A notebook can count on them, so it never handles their absence.
 PREINSTALLED = frozenset(
     """
-    IPython PIL adal azure azureml bokeh bs4 cryptography dateutil fsspec jinja2 lxml matplotlib msal nltk numpy
+    IPython PIL adal azure bokeh bs4 cryptography dateutil fsspec jinja2 lxml matplotlib msal nltk numpy
     openpyxl pandas plotly pyarrow pyodbc pytz requests scipy seaborn sklearn sqlalchemy statsmodels tqdm urllib3
     xlrd yaml
     """.split()

@@ -71,7 +71,8 @@ class Reading(ast.NodeVisitor):
         method = node.func.attr if isinstance(node.func, ast.Attribute) else path[-1]
         texts = [text for text in map(_text, node.args) if text is not None]
         if method == "sql" and path[0] in _SESSIONS and not node.keywords and len(node.args) == 1:
-            self.statements.update(dict.fromkeys(texts, node.args[0].lineno))
+            if statement := _sql_text(node.args[0]):
+                self.statements.setdefault(statement, node.args[0].lineno)
         elif path[-2:] == ("udf", "register"):
             self.functions += texts[:1]
         elif method in ("expr", "selectExpr"):
@@ -99,6 +100,13 @@ def read(code: str) -> Reading:
 
 def _text(node: ast.expr) -> str | None:
     return node.value if isinstance(node, ast.Constant) and isinstance(node.value, str) else None
+
+
+def _sql_text(node: ast.expr) -> str | None:
+    """The holes of an f-string become Spark's `${variable}`, which may stand for any text."""
+    if isinstance(node, ast.JoinedStr):
+        return "".join(_text(part) or "${x}" for part in node.values)
+    return _text(node)
 
 
 def _dotted(node: ast.expr) -> tuple[str, ...] | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 
-from myelin_kernel import cells, check, host, seal, streams
+from myelin_kernel import addresses, cells, check, host, seal, streams
 from pyspark.sql.udf import evaluate
 
 
@@ -12,6 +12,7 @@ def begin(allowed_hosts: list[str]) -> None:
     """Readies the interpreter for notebook code."""
     sys.stdout, sys.stderr = streams.STDOUT, streams.STDERR
     seal.close_network(allowed_hosts)
+    addresses.route_to_lake()
 
 
 HANDLERS: host.Handlers = {

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from myelin_kernel import gaps, host
+from pyspark import _java
 
 VERSION = "3.5.1"
 
@@ -50,11 +51,13 @@ class Broadcast:
 
 
 class SparkContext:
-    """What is left of a SparkContext without RDDs and a JVM."""
+    """What is left of a SparkContext without RDDs."""
 
     version = VERSION
     master = "local[*]"
     defaultParallelism = 1
+    _jvm = _java.PACKAGES
+    _jsc = _java.SPARK_CONTEXT
 
     def __init__(self, master: str | None = None, appName: str | None = None, conf: SparkConf | None = None) -> None:
         pass

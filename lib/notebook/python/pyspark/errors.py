@@ -41,7 +41,3 @@ class PySparkValueError(PySparkException, ValueError):
 
 class PySparkTypeError(PySparkException, TypeError):
     pass
-
-
-class PySparkAttributeError(PySparkException, AttributeError):
-    pass

@@ -1,3 +1,3 @@
-from notebookutils.mssparkutils import credentials, env, fs, notebook, runtime, session
+from notebookutils.mssparkutils import credentials, env, fs, handlers, notebook, runtime, session
 
-__all__ = ["credentials", "env", "fs", "notebook", "runtime", "session"]
+__all__ = ["credentials", "env", "fs", "handlers", "notebook", "runtime", "session"]

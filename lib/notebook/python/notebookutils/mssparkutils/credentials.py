@@ -1,5 +1,7 @@
 from __future__ import annotations
 
+import json
+
 from myelin_kernel import host
 from notebookutils.mssparkutils._help import help_for
 
@@ -18,6 +20,10 @@ def getConnectionStringOrCreds(linkedService: str) -> str:
 
 def getFullConnectionString(linkedService: str) -> str:
     return str(host.call("credential", linkedService=linkedService, whole=True))
+
+
+def getPropertiesAll(linkedService: str) -> str:
+    return json.dumps(host.call("linkedService", linkedService=linkedService))
 
 
 getConnectionString = getConnectionStringOrCreds

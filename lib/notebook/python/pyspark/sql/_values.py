@@ -6,7 +6,7 @@ import base64
 import datetime
 import decimal
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from pyspark.errors import PySparkTypeError, PySparkValueError
@@ -37,20 +37,33 @@ _DECODERS: dict[type, Convert] = {
 }
 
 
-def decoder(data_type: T.DataType) -> Convert:
+def _decoder(data_type: T.DataType) -> Convert:
     convert = _present_decoder(data_type)
     return lambda value: None if value is None else convert(value)
 
 
+def decode_rows(types: list[T.DataType], rows: list[list[Any]]) -> Iterable[Sequence[Any]]:
+    """Column by column, which leaves most of the looping to C."""
+    if not types:
+        return rows
+    return zip(*(_decode_column(data_type, values) for data_type, values in zip(types, zip(*rows))))
+
+
+def _decode_column(data_type: T.DataType, values: tuple[Any, ...]) -> Iterable[Any]:
+    if isinstance(data_type, T.AtomicType) and type(data_type) not in _DECODERS:
+        return values
+    return map(_decoder(data_type) if None in values else _present_decoder(data_type), values)
+
+
 def _present_decoder(data_type: T.DataType) -> Convert:
     if isinstance(data_type, T.StructType):
-        names, members = data_type.names, [decoder(field.dataType) for field in data_type]
+        names, members = data_type.names, [_decoder(field.dataType) for field in data_type]
         return lambda values: named_row(names, [decode(value) for decode, value in zip(members, values)])
     if isinstance(data_type, T.ArrayType):
-        element = decoder(data_type.elementType)
+        element = _decoder(data_type.elementType)
         return lambda values: [element(value) for value in values]
     if isinstance(data_type, T.MapType):
-        key, entry = decoder(data_type.keyType), decoder(data_type.valueType)
+        key, entry = _decoder(data_type.keyType), _decoder(data_type.valueType)
         return lambda pairs: {key(name): entry(value) for name, value in pairs}
     return _DECODERS.get(type(data_type), lambda value: value)
 

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from myelin_kernel import gaps, host
-from pyspark.errors import PySparkAttributeError, PySparkTypeError, PySparkValueError
+from pyspark.errors import PySparkTypeError, PySparkValueError
 from pyspark.sql import _nodes as nodes
 from pyspark.sql import _pandas, _reshape, _schema_tree
 from pyspark.sql._missing_values import DataFrameNaFunctions
+from pyspark.sql._row import named_row
 from pyspark.sql._statistics import DataFrameStatFunctions, summarize
-from pyspark.sql._values import decoder
+from pyspark.sql._values import decode_rows
 from pyspark.sql.column import Column, ColumnOrName, column_node, sort_items, spread, sql_node
 from pyspark.sql.group import GroupedData
 from pyspark.sql.readwriter import DataFrameWriter
@@ -97,7 +98,7 @@ class DataFrame:
             if name in self._names:
                 return Column(nodes.name(name, self._id))
             gaps.refuse_member(name)
-        raise PySparkAttributeError(f"'DataFrame' object has no attribute '{name}'")
+        raise AttributeError(f"'DataFrame' object has no attribute '{name}'")
 
     def __getitem__(self, item: Any) -> Any:
         if isinstance(item, str):
@@ -236,7 +237,8 @@ class DataFrame:
         return self._derive("checkpoint")
 
     def collect(self) -> list[Row]:
-        return list(map(decoder(self.schema), self._ask("collect")))
+        names, types = self.schema.names, [field.dataType for field in self.schema]
+        return [named_row(names, values) for values in decode_rows(types, self._ask("collect"))]
 
     def toLocalIterator(self, prefetchPartitions: bool = False) -> Iterator[Row]:
         return iter(self.collect())

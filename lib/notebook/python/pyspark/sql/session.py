@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from myelin_kernel import gaps, host
+from pyspark._java import JavaCatalog, JavaObject
 from pyspark.context import VERSION, SparkConf, SparkContext
 from pyspark.errors import PySparkTypeError, PySparkValueError
 from pyspark.sql import _pandas
@@ -15,7 +16,7 @@ from pyspark.sql.column import Column, value_node
 from pyspark.sql.conf import RuntimeConfig
 from pyspark.sql.dataframe import DataFrame
 from pyspark.sql.readwriter import DataFrameReader
-from pyspark.sql.types import DataType, NullType, StructField, StructType, _parse_datatype_string
+from pyspark.sql.types import AtomicType, DataType, NullType, StructField, StructType, _parse_datatype_string
 from pyspark.sql.udf import UDFRegistration
 
 __all__ = ["SparkSession"]
@@ -55,9 +56,11 @@ class SparkSession:
     conf = RuntimeConfig()
     udf = UDFRegistration()
     sparkContext = _sc = SparkContext()
+    _jvm, _jsc = SparkContext._jvm, SparkContext._jsc
 
     def __init__(self, sparkContext: SparkContext | None = None) -> None:
         self.catalog = Catalog(self)
+        self._jsparkSession = JavaObject(catalog=lambda: JavaCatalog(self.catalog))
 
     @staticmethod
     def active() -> SparkSession:
@@ -130,8 +133,15 @@ def _infer_schema(rows: list[Any]) -> StructType:
     if not rows:
         raise PySparkValueError("[CANNOT_INFER_EMPTY_SCHEMA] Can not infer schema from empty dataset.")
     schema: DataType = NullType()
+    flat_shapes = set()
     for row in rows:
-        schema = merge_types(schema, infer_struct(row))
+        # Most rows are plain tuples of the same plain types, and one of them says it all.
+        shape = tuple(map(type, row)) if type(row) is tuple else None
+        if shape not in flat_shapes:
+            inferred = infer_struct(row)
+            schema = merge_types(schema, inferred)
+            if shape and all(isinstance(field.dataType, (AtomicType, NullType)) for field in inferred):
+                flat_shapes.add(shape)
     if holds_null_type(schema):
         raise PySparkValueError("[CANNOT_DETERMINE_TYPE] Some of types cannot be determined after inferring.")
     assert isinstance(schema, StructType)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import Any
 
 from myelin_kernel import host, streams
 from pyspark.errors import PySparkTypeError
 from pyspark.sql import _nodes as nodes
-from pyspark.sql._values import decoder, encoder
+from pyspark.sql._values import decode_rows, encoder
 from pyspark.sql.column import Column, ColumnOrName, column_node
 from pyspark.sql.types import DataType, StringType, _parse_datatype_json_value, _parse_datatype_string
 
@@ -56,9 +57,9 @@ class UDFRegistration:
 
 def evaluate(udf: int, types: list[Any], rows: list[list[Any]]) -> list[Any]:
     function = _functions[udf]
-    decoders = [decoder(_parse_datatype_json_value(kind)) for kind in types]
+    arguments = decode_rows(list(map(_parse_datatype_json_value, types)), rows)
     encode = encoder(function.returnType, strict=False)
     try:
-        return [encode(function.func(*[decode(value) for decode, value in zip(decoders, row)])) for row in rows]
+        return list(map(encode, itertools.starmap(function.func, arguments)))
     finally:
         streams.flush()

@@ -38,7 +38,7 @@ try_avg = of_column("try_avg")
 try_sum = of_column("try_sum")
 var_pop = of_column("var_pop")
 var_samp = of_column("var_samp")
-variance = of_column("variance")
+variance = of_column("var_samp")
 
 
 @sql_function
@@ -74,8 +74,6 @@ def regr_syy(y: ColumnOrName, x: ColumnOrName) -> Column: ...
 @sql_function
 def approx_count_distinct(col: ColumnOrName, rsd: float | None = None) -> Column: ...
 @sql_function
-def percentile(col: ColumnOrName, percentage: Any, frequency: Column | int = 1) -> Column: ...
-@sql_function
 def percentile_approx(col: ColumnOrName, percentage: Any, accuracy: Column | float = 10000) -> Column: ...
 @sql_function
 def approx_percentile(col: ColumnOrName, percentage: Any, accuracy: Column | float = 10000) -> Column: ...
@@ -97,6 +95,11 @@ def percent_rank() -> Column: ...
 def cume_dist() -> Column: ...
 @sql_function
 def ntile(n: int) -> Column: ...
+
+
+def percentile(col: ColumnOrName, percentage: Any, frequency: Column | int = 1) -> Column:
+    weights = () if isinstance(frequency, int) and frequency == 1 else (frequency,)
+    return apply("percentile", col, percentage, *weights)
 
 
 def count(col: ColumnOrName) -> Column:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pyspark.sql import _nodes as nodes
 from pyspark.sql.column import Column, ColumnOrName, column_node, value_node
-from pyspark.sql.functions._define import OfColumn, apply, of_column, sql_function
+from pyspark.sql.functions._define import OfColumn, apply, named, of_column, sql_function
 from pyspark.sql.types import DataType, StringType
 from pyspark.sql.udf import UserDefinedFunction
 
@@ -51,7 +51,7 @@ def spark_partition_id() -> Column: ...
 def current_catalog() -> Column: ...
 @sql_function
 def current_database() -> Column: ...
-@sql_function
+@named("current_database")
 def current_schema() -> Column: ...
 
 

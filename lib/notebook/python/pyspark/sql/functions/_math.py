@@ -103,7 +103,7 @@ def log(arg1: ColumnOrName | float, arg2: ColumnOrName | None = None) -> Column:
 
 
 def negative(col: ColumnOrName) -> Column:
-    return -Column(column_node(col))
+    return apply("negative", col)
 
 
 def bitwise_not(col: ColumnOrName) -> Column:
