@@ -37,6 +37,9 @@ param cosmosContainers array = [
 @description('The database to keep in Azure SQL, by the name that linked services give it. All others are tables in the lake.')
 param sqlDatabase string = 'SqlPool01'
 
+@description('More app settings, such as those that myelin.json reads. Give a secret as a Key Vault reference.')
+param extraSettings object = {}
+
 var suffix = uniqueString(subscription().id, environmentName, location)
 var tags = { 'azd-env-name': environmentName }
 
@@ -142,6 +145,7 @@ module app 'modules/function-app.bicep' = {
     packageContainerUrl: hostStorage.outputs.packageContainerUrl
     instanceMegabytes: instanceMegabytes
     maximumInstances: maximumInstances
+    extraSettings: extraSettings
     settings: {
       AzureWebJobsStorage__accountName: hostStorage.outputs.name
       AzureWebJobsStorage__credential: 'managedidentity'

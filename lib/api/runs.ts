@@ -1,3 +1,4 @@
+import { receiveCallback } from '../activities/web-hook/callbacks.ts';
 import { MyelinError, UsageError } from '../core/errors.ts';
 import { isJsonObject, type JsonObject } from '../core/json.ts';
 import { sameName } from '../core/names.ts';
@@ -101,6 +102,21 @@ export const RUN_ROUTES: readonly Route[] = [
       const { runId } = await findRun(request, request.segment('runId'), request.segment('pipelineName'));
       const records = await request.runtime.service(runStore).activityRuns(runId);
       return { jsonBody: queryRecords(records, request.body, ACTIVITY_RUNS) };
+    },
+  },
+  {
+    name: 'webHookCallback',
+    method: 'POST',
+    path: 'callbacks/{runId}/{activityRunId}/{token}',
+    summary: 'Ends a WebHook activity. This is the callBackUri that it sent.',
+    async handle({ runtime, segment, body }) {
+      const address = {
+        runId: segment('runId'),
+        activityRunId: segment('activityRunId'),
+        token: segment('token'),
+      };
+      await receiveCallback(runtime, address, body ?? {});
+      return {};
     },
   },
 ];

@@ -9,6 +9,7 @@ import { runStore } from '../../runs/store.ts';
 import { type CommonOptions, type ExitStatus, print, printJson, progress } from '../command.ts';
 import { play } from '../demo/play.ts';
 import type { Scenario } from '../demo/scenario.ts';
+import { RESULT_FORMATS } from '../result-formats.ts';
 import { summarize, withChildren } from '../run-summary.ts';
 import { type Serving, withServer } from '../with-server.ts';
 
@@ -54,7 +55,8 @@ async function show(serving: Serving, scenario: Scenario, say: (text: string) =>
     const runs = serving.runtime.service(runStore);
     say(`\n${summarize(run, await withChildren(runs, await runs.activityRuns(run.runId)))}`);
     const rows = result && resultToJson(result);
-    if (rows) say(`\n${scenario.result.heading}:\n${rows.map((row) => JSON.stringify(row)).join('\n')}`);
+    if (result)
+      say(`\n${scenario.result.heading}:\n${String(await RESULT_FORMATS.table([result])).trimEnd()}`);
     return { pipeline, runId: run.runId, status: run.status, message: run.message, rows };
   } catch (error) {
     progress(`error: ${describeError(error)}`);

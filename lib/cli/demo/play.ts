@@ -1,13 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MyelinError } from '../../core/errors.ts';
-import { textAt } from '../../core/json.ts';
 import { cancellably } from '../../local/run-to-end.ts';
 import type { PipelineRun } from '../../pipeline/records.ts';
 import type { ResultSet } from '../../plan/values.ts';
 import { runStore } from '../../runs/store.ts';
 import { triggerRunStore } from '../../runs/triggers/store.ts';
 import type { Job } from '../../runtime/job.ts';
+import { MASTER } from '../../sql/tsql/connection.ts';
 import { openDatabase } from '../../sql/tsql/open.ts';
+import { databaseOf, scriptOf } from '../../sql/tsql/script-artifact.ts';
 import { progress } from '../command.ts';
 import type { Serving } from '../with-server.ts';
 import type { Scenario } from './scenario.ts';
@@ -43,14 +44,9 @@ export async function play(
 
 async function runScript(job: Job, name: string): Promise<void> {
   progress(`Running the SQL script ${name}`);
-  const { properties, file } = job.workspace.get('sqlscript', name);
-  const database = await openDatabase(job, {
-    database: textAt(properties, 'content', 'currentConnection', 'databaseName') ?? 'master',
-  });
-  await database.execute({
-    script: textAt(properties, 'content', 'query') ?? '',
-    at: { file, part: 'script' },
-  });
+  const artifact = job.workspace.get('sqlscript', name);
+  const database = await openDatabase(job, { database: databaseOf(artifact.properties) ?? MASTER });
+  await database.execute(scriptOf(artifact));
 }
 
 async function startByCall({ server }: Serving, pipeline: string, parameters: object): Promise<string> {

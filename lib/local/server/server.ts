@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { apiAddress } from '../../activities/web-hook/callbacks.ts';
 import { HOME_PATH } from '../../api/routes.ts';
 import { mapConcurrently } from '../../core/concurrency.ts';
 import { describeError } from '../../core/errors.ts';
@@ -73,6 +74,7 @@ export async function startServer(
     return bindings.http(request);
   };
   const http = await listen(port, answer, report);
+  runtime.service(apiAddress).base = `${http.origin}/api`;
   if (resume) host.resume();
 
   let last = runtime.service(clock).now();

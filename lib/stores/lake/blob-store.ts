@@ -83,13 +83,13 @@ export class BlobStore implements FileStore {
 
   async upload(key: string, localFile: string, options?: WriteOptions): Promise<boolean> {
     const { size, etag } = await uploadFile(this.#account, key, localFile, options);
-    if (etag !== undefined) await this.#cache.adopt(this.#version({ key, etag }), { key, size }, localFile);
+    if (etag !== undefined) await this.#cache.adopt(this.#id + key, { key, size, etag }, localFile);
     return etag !== undefined;
   }
 
   async localFile(entry: FileEntry): Promise<string> {
     try {
-      return await this.#cache.get(this.#version(entry), entry, (path) =>
+      return await this.#cache.get(this.#id + entry.key, entry, (path) =>
         downloadBlob(this.#account, entry, path),
       );
     } catch (error) {
@@ -98,6 +98,14 @@ export class BlobStore implements FileStore {
       if (current && !current.isFolder && current.etag !== entry.etag) return this.localFile(current);
       throw new MyelinError('PathNotFound', `The file '${entry.key}' does not exist.`);
     }
+  }
+
+  get localCapacity(): number {
+    return this.#cache.capacity;
+  }
+
+  release(key: string): void {
+    this.#cache.release(this.#id + key);
   }
 
   async makeFolder(key: string): Promise<void> {
@@ -116,10 +124,6 @@ export class BlobStore implements FileStore {
     // ADLS Gen2 deletes a directory only when it is empty.
     for (const { isFolder, name } of beneath.sort(byKey).reverse()) if (isFolder) await this.#delete(name);
     if (splitKey(key).path) await this.#delete(key);
-  }
-
-  #version({ key, etag }: Pick<FileEntry, 'key' | 'etag'>): string {
-    return `${this.#id} ${etag} ${key}`;
   }
 
   async #delete(key: string): Promise<void> {

@@ -2,12 +2,15 @@ import { randomUUID } from 'node:crypto';
 import { mkdtemp, rename, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { MyelinError } from '../../core/errors.ts';
+import { MyelinError, present } from '../../core/errors.ts';
 import type { FileEntry } from './file-store.ts';
 
-type Described = Pick<FileEntry, 'key' | 'size'>;
+type Described = Pick<FileEntry, 'key' | 'size' | 'etag'>;
+
+const versionOf = (name: string, { etag }: Described): string => `${etag} ${name}`;
 
 interface CachedFile {
+  readonly name: string;
   readonly size: number;
   readonly path: Promise<string>;
   /** The cache's clock at the last use. */
@@ -25,6 +28,7 @@ export class DownloadCache {
   readonly capacity: number;
   /** In order of last use. */
   readonly #files = new Map<string, CachedFile>();
+  readonly #lastGiven = new Map<string, CachedFile>();
   readonly #holds = new Set<{ readonly since: number }>();
   #clock = 0;
   #bytes = 0;
@@ -41,24 +45,26 @@ export class DownloadCache {
     return () => void this.#holds.delete(hold);
   }
 
-  /** The path of a file's copy. `version` names one content of one file; `download` fills a path with it. */
-  async get(version: string, entry: Described, download: (path: string) => Promise<void>): Promise<string> {
-    const file = this.#files.get(version) ?? this.#add(version, entry, download) ?? this.#refuse(entry);
+  /** The path of a file's copy. `name` tells the file from those of other stores; `download` fills a path with it. */
+  async get(name: string, entry: Described, download: (path: string) => Promise<void>): Promise<string> {
+    const version = versionOf(name, entry);
+    const file = this.#files.get(version) ?? this.#add(name, entry, download) ?? this.#refuse(entry);
     file.claims = (this.#isHeld(file) ? file.claims : 0) + 1;
     file.usedAt = ++this.#clock;
     this.#files.delete(version);
     this.#files.set(version, file);
+    this.#lastGiven.set(name, file);
     return file.path;
   }
 
   /** Says that one use of a file is over before the work that made it is. */
-  release(version: string): void {
-    const file = this.#files.get(version);
+  release(name: string): void {
+    const file = this.#lastGiven.get(name);
     if (file?.claims) file.claims--;
   }
 
   /** Takes over a file that was just uploaded, if there is room, to save downloading it again. */
-  async adopt(version: string, entry: Described, localFile: string): Promise<void> {
+  async adopt(name: string, entry: Described, localFile: string): Promise<void> {
     const moved = await this.#newPath(entry);
     // A file on another disk cannot be moved, and is not worth a copy.
     if (
@@ -68,9 +74,9 @@ export class DownloadCache {
       ))
     )
       return;
-    const file = this.#files.has(version)
+    const file = this.#files.has(versionOf(name, entry))
       ? undefined
-      : this.#add(version, entry, (path) => rename(moved, path));
+      : this.#add(name, entry, (path) => rename(moved, path));
     await (file ? file.path : rm(moved));
   }
 
@@ -78,7 +84,8 @@ export class DownloadCache {
     if (this.#folder) await rm(await this.#folder, { recursive: true, force: true });
   }
 
-  #add(version: string, entry: Described, fill: (path: string) => Promise<void>): CachedFile | undefined {
+  #add(name: string, entry: Described, fill: (path: string) => Promise<void>): CachedFile | undefined {
+    const version = versionOf(name, entry);
     const evicted = this.#makeRoom(entry.size);
     if (!evicted) return undefined;
     const create = async (): Promise<string> => {
@@ -95,7 +102,14 @@ export class DownloadCache {
         throw error;
       }
     };
-    const file: CachedFile = { size: entry.size, path: create(), usedAt: 0, claims: 0, complete: false };
+    const file: CachedFile = {
+      name,
+      size: entry.size,
+      path: create(),
+      usedAt: 0,
+      claims: 0,
+      complete: false,
+    };
     this.#files.set(version, file);
     this.#bytes += entry.size;
     return file;
@@ -117,7 +131,9 @@ export class DownloadCache {
   }
 
   #forget(version: string): void {
-    this.#bytes -= this.#files.get(version)?.size ?? 0;
+    const file = present(this.#files.get(version));
+    if (this.#lastGiven.get(file.name) === file) this.#lastGiven.delete(file.name);
+    this.#bytes -= file.size;
     this.#files.delete(version);
   }
 

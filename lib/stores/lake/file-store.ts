@@ -35,6 +35,10 @@ export interface FileStore {
   upload(key: string, localFile: string, options?: WriteOptions): Promise<boolean>;
   /** A local path with the file's content, to be read only. A remote store downloads and caches it. */
   localFile(entry: FileEntry): Promise<string>;
+  /** How many bytes of such paths a job can have at once. */
+  readonly localCapacity: number;
+  /** Gives back the room of a `localFile` that will not be read again. The end of a job does so too. */
+  release(key: string): void;
   makeFolder(key: string): Promise<void>;
   /** Removes a file, or a folder with all beneath it. Nothing there is no error. */
   remove(key: string): Promise<void>;

@@ -23,6 +23,7 @@ const PARTIAL = '.myelin-partial-';
 /** Files in a local folder, laid out as `<container>/<path>`. */
 export class FolderStore implements FileStore {
   readonly root: string;
+  readonly localCapacity = Number.POSITIVE_INFINITY;
 
   constructor(root: string) {
     this.root = root;
@@ -75,6 +76,8 @@ export class FolderStore implements FileStore {
   async localFile({ key }: FileEntry): Promise<string> {
     return this.#path(key);
   }
+
+  release(): void {}
 
   async makeFolder(key: string): Promise<void> {
     await mkdir(this.#path(key), { recursive: true });

@@ -91,6 +91,11 @@ export class Location {
     return found && !found.isFolder ? this.store.localFile(found) : this.#missing();
   }
 
+  /** Says that the path from `localFile` will not be read again. */
+  release(): void {
+    this.store.release(this.key);
+  }
+
   makeFolder(): Promise<void> {
     return this.store.makeFolder(this.key);
   }

@@ -147,7 +147,7 @@ describe('downloads', () => {
     const cache = new DownloadCache(10);
     onTestFinished(() => cache.close());
     cache.hold();
-    const entry = { key: 'box/a', size: 10 };
+    const entry = { key: 'box/a', size: 10, etag: '1' };
     await expect(cache.get('1', entry, () => Promise.reject(fullDisk()))).rejects.toMatchObject({
       code: 'ENOSPC',
     });
