@@ -1,4 +1,4 @@
-import type { Json, JsonObject } from '../lib/core/json.ts';
+import { type Json, type JsonObject, textAt } from '../lib/core/json.ts';
 import { evaluateTemplate } from '../lib/pipeline/expression/evaluate.ts';
 import { isTemplate } from '../lib/pipeline/expression/parser.ts';
 import { resolveExpressions, unwrapExpression } from '../lib/pipeline/expression/resolve.ts';
@@ -6,6 +6,7 @@ import type { Value } from '../lib/pipeline/expression/values.ts';
 import type { Activity } from '../lib/pipeline/model.ts';
 import { type Outcome, REVISIONS, type RecordEntry } from '../lib/pipeline/protocol.ts';
 import { type ActivityRun, endTimes } from '../lib/pipeline/records.ts';
+import type { Secrets } from '../lib/pipeline/secrets.ts';
 import { type Policy, readPolicy } from '../lib/pipeline/settings.ts';
 import type { Frame, Run } from './run.ts';
 
@@ -54,9 +55,9 @@ export class Attempt {
   }
 
   /** The value of one of a control activity's settings. */
-  setting(name: string): Value {
+  setting(name: string, secrets?: Secrets): Value {
     const json = unwrapExpression(this.activity.settings[name] ?? null);
-    const scope = this.run.scope(this.frame);
+    const scope = this.run.scope(this.frame, secrets);
     return typeof json === 'string' && isTemplate(json)
       ? evaluateTemplate(json, scope)
       : resolveExpressions(json, scope);
@@ -72,14 +73,26 @@ export class Attempt {
     this.#save(REVISIONS.started);
   }
 
-  end({ status, output = this.#record.output, error = this.#record.error }: Outcome): void {
+  end({ status, output = this.#record.output, error = this.#record.error, reused }: Outcome): void {
+    const recoveryStatus = reused && this.activity.bodies.length === 0 ? 'Reused' : 'None';
     const { end, durationInMs } = endTimes(this.#record.activityRunStart, this.run.scheduler.now);
-    this.#record = { ...this.#record, status, output, error, activityRunEnd: end, durationInMs };
+    this.#record = {
+      ...this.#record,
+      status,
+      output,
+      error,
+      recoveryStatus,
+      activityRunEnd: end,
+      durationInMs,
+    };
     this.#save(REVISIONS.overruled);
   }
 
   #save(revision: number): void {
-    const record = this.run.secrets.redact(this.#record, this.activity);
+    const { output } = this.#record;
+    const childRunId =
+      this.activity.control === 'ExecutePipeline' ? textAt(output, 'pipelineRunId') : undefined;
+    const record = this.run.secrets.redact({ ...this.#record, childRunId }, this.activity);
     this.run.connection.record({ record, revision, order: this.#order });
   }
 }

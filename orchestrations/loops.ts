@@ -5,6 +5,7 @@ import { expressionError, toJson, typeName, type Value } from '../lib/pipeline/e
 import type { Activity } from '../lib/pipeline/model.ts';
 import type { Outcome } from '../lib/pipeline/protocol.ts';
 import { activityError, errorOf } from '../lib/pipeline/records.ts';
+import { Secrets } from '../lib/pipeline/secrets.ts';
 import { laneCount, MAX_FOR_EACH_ITEMS } from '../lib/pipeline/settings.ts';
 import type { Attempt } from './attempt.ts';
 import { type Repeated, repeat, repeatElsewhere, repeatUntilDone, stepsInPlace } from './repeat.ts';
@@ -39,6 +40,7 @@ function combined(a: Outcome, b: Outcome): Outcome {
 interface Lane {
   readonly lane: number;
   readonly lanes: number;
+  readonly areItemsSecret: boolean;
   readonly outcome: Outcome;
 }
 
@@ -46,6 +48,7 @@ export const FOR_EACH_STEP: Repeated<Lane> = {
   name: 'forEach',
   isDone: ({ outcome }) => outcome.status === 'Cancelled',
   *step({ run, frame, activity }, state, index, item = null) {
+    if (state.areItemsSecret) run.secrets.add(item);
     const iteration = [...(frame.iteration ?? []), state.lane + index * state.lanes];
     const outcome = yield* run.runList(
       { ...frame, results: new Map(frame.results), item, iteration },
@@ -58,7 +61,11 @@ export const FOR_EACH_STEP: Repeated<Lane> = {
 /** As in Synapse, the items are dealt out beforehand to `batchCount` lanes, each of which works in order. */
 export function* forEach(attempt: Attempt): Flow<Outcome> {
   const { run, activity } = attempt;
-  const items = asItems(attempt.setting('items'));
+  // Thousands of secret items would burden every later call, so each becomes a secret only in its turn.
+  const known = run.secrets.list();
+  const found = new Secrets(known);
+  const items = asItems(attempt.setting('items', found));
+  const areItemsSecret = found.list().length > known.length;
   if (items.length > MAX_FOR_EACH_ITEMS) {
     throw new InvalidError(
       'TooManyItems',
@@ -78,7 +85,7 @@ export function* forEach(attempt: Attempt): Flow<Outcome> {
   const flows = Array.from({ length: lanes }, (_, lane) => {
     const dealt = items.filter((_, index) => index % lanes === lane);
     return runLane(place, FOR_EACH_STEP, {
-      state: { lane, lanes, outcome: fresh },
+      state: { lane, lanes, areItemsSecret, outcome: fresh },
       from: 0,
       count: dealt.length,
       items: dealt,

@@ -32,6 +32,7 @@ export function* pipelineOrchestrator({ df }: OrchestrationContext): Durable<str
   } catch (error) {
     ending = {
       status: 'Failed',
+      isAbrupt: true,
       error: activityError(
         '',
         'InternalError',
@@ -69,7 +70,9 @@ function* runPipeline(run: Run, { pipeline }: RunPlan): Durable<RunEnding> {
 }
 
 function stateOf(start: RunStart, plan: RunPlan): RunState {
-  const { run, invokedBy, triggerTime } = start;
+  const { run, invokedBy } = start;
+  // Synapse writes seven digits of fraction.
+  const triggerTime = start.triggerTime.replace(/(\.\d{3})Z$/, '$10000Z');
   return {
     info: run,
     pipeline: {

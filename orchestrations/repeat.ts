@@ -49,6 +49,7 @@ export interface LoopReply<State> {
   readonly state: State;
   readonly variables: readonly VariableChange[];
   readonly results: [string, Result][];
+  /** The new ones that this reply holds. */
   readonly secrets: string[];
   readonly returnValue?: JsonObject;
 }
@@ -137,11 +138,13 @@ export function* serveStretch<State>(
   const frame = { ...request.frame, results: new Map(request.frame.results) };
   const state = yield* repeat({ run, frame, activity }, body, stretch);
   const inner = new Set(innerActivities(activity).map(({ name }) => foldName(name)));
-  return {
+  const reply = {
     state,
     variables: run.variables.changes(),
     results: [...frame.results].filter(([name]) => inner.has(name) && isRead(run.state.resultsRead, name)),
-    secrets: run.secrets.list().slice(request.run.secrets.length),
     returnValue: run.returnValue,
   };
+  const fresh = run.secrets.list().slice(request.run.secrets.length);
+  const sent = fresh.length > 0 ? JSON.stringify(reply) : '';
+  return { ...reply, secrets: fresh.filter((secret) => sent.includes(JSON.stringify(secret).slice(1, -1))) };
 }

@@ -86,7 +86,8 @@ export class Run {
     return this.scheduler.sleep(Math.min(this.scheduler.now + milliseconds, deadline));
   }
 
-  scope({ results, item }: Frame): Scope {
+  /** `secrets` is told of the secret values that evaluation comes across. */
+  scope({ results, item }: Frame, secrets = this.secrets): Scope {
     return {
       pipeline: this.state.pipeline,
       trigger: this.state.trigger,
@@ -105,9 +106,8 @@ export class Run {
       guid: () => this.connection.newGuid(),
       derived: (result, from) => {
         const isFromSecureOutput = from.some((source) => this.#secureResults.has(source));
-        if (isFromSecureOutput && result !== 'Succeeded' && result !== 'Failed')
-          this.secrets.add(toJson(result));
-        else this.secrets.follow(result, from);
+        if (isFromSecureOutput && result !== 'Succeeded' && result !== 'Failed') secrets.add(toJson(result));
+        else secrets.follow(result, from);
       },
     };
   }

@@ -19,7 +19,10 @@ export const WORK_STEP: Repeated<WorkState> = {
   isDone: ({ outcome }) => outcome !== undefined,
   *step({ run }, { request }) {
     const reply = yield* run.connection.call('runActivity', request);
-    if ('outcome' in reply) return { request, outcome: reply.outcome };
+    if ('outcome' in reply) {
+      run.secrets.add(reply.secrets ?? []);
+      return { request, outcome: reply.outcome };
+    }
     const { stage, previous, pending } = reply.next;
     // After a cancellation or a timeout the function is called once more, to stop the work and record it.
     yield* run.scheduler.sleep(Math.min(run.scheduler.now + reply.afterSeconds * 1000, request.deadline));

@@ -2,8 +2,10 @@ import type { InvocationContext } from '@azure/functions';
 import df from 'durable-functions';
 import { sendSignal } from '../../lib/execution/durable-client.ts';
 import type { Invocation } from '../../lib/execution/invocation.ts';
+import { recallValue } from '../../lib/execution/recovery.ts';
 import { runActivity } from '../../lib/execution/run-activity.ts';
-import { beginRun, endRun, recordActivities, startChildRun } from '../../lib/execution/run-lifecycle.ts';
+import { beginRun, endRun, recordActivities } from '../../lib/execution/run-lifecycle.ts';
+import { startChildRun } from '../../lib/execution/start-child-run.ts';
 import {
   type CallEnvelope,
   type Calls,
@@ -26,6 +28,7 @@ activity('beginRun', beginRun);
 activity('runActivity', runActivity);
 activity('recordActivities', recordActivities);
 activity('startChildRun', startChildRun);
+activity('recallValue', recallValue);
 activity('endRun', endRun);
 
 function activity<Name extends keyof Calls>(

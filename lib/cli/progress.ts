@@ -1,4 +1,4 @@
-import type { ActivityRun, PipelineRun } from '../pipeline/records.ts';
+import { type ActivityRun, isFinished, type PipelineRun } from '../pipeline/records.ts';
 import { runStore } from '../runs/store.ts';
 import type { Runtime } from '../runtime/runtime.ts';
 import { progress } from './command.ts';
@@ -16,53 +16,60 @@ export function formatDuration(milliseconds: number): string {
 }
 
 /** An activity run's name, with its iteration and attempt. */
-export function activityLabel({ activityName, iteration, retryAttempt }: ActivityRun): string {
+function activityLabel({ activityName, iteration, retryAttempt }: ActivityRun): string {
   return `${activityName}${iteration ? ` [${iteration.map((index) => index + 1).join('.')}]` : ''}${retryAttempt ? ` (retry ${retryAttempt})` : ''}`;
+}
+
+function noteOn({ standIn, recoveryStatus, durationInMs }: ActivityRun): string {
+  if (standIn) return ' (stand-in)';
+  if (recoveryStatus === 'Reused') return ' (reused)';
+  return durationInMs ? ` (${formatDuration(durationInMs)})` : '';
+}
+
+function activityLine(record: ActivityRun, isOfChild: boolean): string {
+  const { status, error, pipelineName } = record;
+  const name = (isOfChild ? `${pipelineName}/` : '') + activityLabel(record);
+  // A loop or a branch only repeats the error of the activity inside it.
+  const cause = error.message && error.errorCode !== 'ActionFailed' ? `: ${error.message}` : '';
+  return `  ${(status === 'InProgress' ? 'Started' : status).padEnd(STATUS_WIDTH)}${name}${noteOn(record)}${cause}`;
 }
 
 /** Prints a line on standard error as each run and activity of this process starts and ends, until the returned function is called. */
 export function showProgress(runtime: Runtime): () => void {
-  const shown = new Map<string, string>();
+  /** For each run under way, the last status shown of it and of its activity runs. */
+  const shown = new Map<string, Map<string, string>>();
   const children = new Set<string>();
   let unshown = 0;
   let lastCount = Date.now();
 
-  function isNews(id: string, status: string): boolean {
-    const isNew = shown.get(id) !== status;
-    shown.set(id, status);
+  function isNews(runId: string, id: string, status: string): boolean {
+    const statuses = shown.get(runId) ?? new Map<string, string>();
+    const isNew = statuses.get(id) !== status;
+    shown.set(runId, statuses.set(id, status));
     return isNew;
   }
 
   function onRun({ runId, pipelineName, status, invokedBy }: PipelineRun): void {
-    if (invokedBy.pipelineRunId) children.add(runId);
-    if (children.has(runId) || !isNews(runId, status)) return;
-    if (status === 'InProgress') progress(`Running ${pipelineName} (run ${runId})`);
-    if (status === 'Canceling') progress(`Cancelling ${pipelineName}`);
+    if (isFinished(status)) {
+      shown.delete(runId);
+      children.delete(runId);
+    } else if (invokedBy.pipelineRunId) children.add(runId);
+    else if (status !== 'Queued' && isNews(runId, runId, status)) {
+      progress(`${status === 'Canceling' ? 'Cancelling' : 'Running'} ${pipelineName} (run ${runId})`);
+    }
   }
 
   function onActivityRun(record: ActivityRun): void {
-    const { status, durationInMs } = record;
-    const isRoutine =
-      status === 'InProgress' || status === 'Succeeded' || status === 'Skipped' || status === 'Inactive';
-    if (isRoutine && record.iteration?.some((index) => index >= ITERATIONS_SHOWN)) {
-      if (status !== 'InProgress') unshown++;
-      if (Date.now() - lastCount < COUNT_EVERY_MS) return;
-      lastCount = Date.now();
-      progress(`  … ${unshown} more activity runs so far`);
-    } else if (isNews(record.activityRunId, status)) {
-      const name =
-        (children.has(record.pipelineRunId) ? `${record.pipelineName}/` : '') + activityLabel(record);
-      const note = record.standIn
-        ? 'stand-in'
-        : record.recoveryStatus === 'Reused'
-          ? 'reused'
-          : durationInMs && formatDuration(durationInMs);
-      const cause =
-        record.error.message && record.error.errorCode !== 'ActionFailed' ? `: ${record.error.message}` : '';
-      progress(
-        `  ${(status === 'InProgress' ? 'Started' : status).padEnd(STATUS_WIDTH)}${name}${note ? ` (${note})` : ''}${cause}`,
-      );
+    const { status, pipelineRunId, activityRunId, iteration = [] } = record;
+    if (record.error.message || iteration.every((index) => index < ITERATIONS_SHOWN)) {
+      if (isNews(pipelineRunId, activityRunId, status))
+        progress(activityLine(record, children.has(pipelineRunId)));
+      return;
     }
+    if (status !== 'InProgress') unshown++;
+    if (Date.now() - lastCount < COUNT_EVERY_MS) return;
+    lastCount = Date.now();
+    progress(`  … ${unshown} more activity runs so far`);
   }
 
   return runtime

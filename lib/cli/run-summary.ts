@@ -1,4 +1,3 @@
-import { textAt } from '../core/json.ts';
 import type { ActivityRun, PipelineRun } from '../pipeline/records.ts';
 import type { RunStore } from '../runs/store.ts';
 import { formatDuration } from './progress.ts';
@@ -19,9 +18,8 @@ export async function withChildren(
   activityRuns: readonly ActivityRun[],
 ): Promise<ActivityRun[]> {
   const all = [...activityRuns];
-  for (const { activityType, output } of all) {
-    const childId = activityType === 'ExecutePipeline' ? textAt(output, 'pipelineRunId') : undefined;
-    if (childId) for (const record of await runs.activityRuns(childId)) all.push(record);
+  for (const { childRunId } of all) {
+    if (childRunId) for (const record of await runs.activityRuns(childRunId)) all.push(record);
   }
   return all;
 }

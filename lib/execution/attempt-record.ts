@@ -3,9 +3,9 @@ import { type Outcome, REVISIONS, type WorkRequest } from '../pipeline/protocol.
 import { type ActivityRun, endTimes, type Write } from '../pipeline/records.ts';
 import type { Secrets } from '../pipeline/secrets.ts';
 import { clock } from '../runs/clock.ts';
+import { knownSecrets, secretsWith } from '../runs/secrets.ts';
 import { type RunStore, runStore } from '../runs/store.ts';
 import type { Runtime } from '../runtime/runtime.ts';
-import { secretsWith } from './run-lifecycle.ts';
 
 /** Work that ends sooner is written once. Reports that come faster are merged. */
 const SAVE_AFTER_MS = 100;
@@ -32,23 +32,27 @@ export class AttemptRecord {
   #saving: Promise<unknown> = Promise.resolve();
   #isClosed = false;
 
-  /** `earlier` is what the call before this one left. */
-  constructor(runtime: Runtime, request: WorkRequest, activity: JsonObject, earlier?: ActivityRun) {
+  /** `soFar` is what the call before this one left. */
+  constructor(runtime: Runtime, request: WorkRequest, activity: JsonObject, soFar?: ActivityRun) {
     this.#runtime = runtime;
     this.#runs = runtime.service(runStore);
     this.#request = request;
     this.#activity = activity;
     this.#record = {
-      ...(earlier ?? request.entry.record),
+      ...(soFar ?? request.entry.record),
       linkedServiceName: textAt(activity, 'linkedServiceName', 'referenceName') ?? '',
       input: activity.typeProperties ?? {},
     };
-    if (!earlier) this.#runs.announce({ activityRun: this.#redacted() });
+    if (!soFar) this.#runs.announce({ activityRun: this.#redacted() });
     this.#change({});
   }
 
   report(detail: Json): void {
     this.#change({ detail });
+  }
+
+  mark(marks: Pick<Partial<ActivityRun>, 'recoveryStatus' | 'standIn'>): void {
+    this.#change(marks);
   }
 
   warn(message: string): void {
@@ -65,7 +69,7 @@ export class AttemptRecord {
   }
 
   secrets(): Secrets {
-    const secrets = secretsWith(this.#runtime, this.#request.secrets);
+    const secrets = secretsWith(this.#runtime.service(knownSecrets), this.#request.secrets);
     secrets.addSecureStrings(this.#activity);
     if (this.#request.secureInput)
       secrets.add([...this.#request.values, ...secureLiterals(this.#record.input)]);
@@ -86,13 +90,10 @@ export class AttemptRecord {
   }
 
   /** False if another delivery has ended the attempt already. */
-  async end(
-    { status, output = null, error = this.#record.error }: Outcome,
-    marks: Partial<ActivityRun> = {},
-  ): Promise<boolean> {
+  async end({ status, output = null, error = this.#record.error }: Outcome): Promise<boolean> {
     await this.close();
     const { end, durationInMs } = endTimes(this.#record.activityRunStart, this.#runtime.service(clock).now());
-    this.#record = { ...this.#record, ...marks, status, output, error, activityRunEnd: end, durationInMs };
+    this.#record = { ...this.#record, status, output, error, activityRunEnd: end, durationInMs };
     return this.#save(REVISIONS.ended);
   }
 

@@ -1,6 +1,5 @@
 import type { DurableClient } from 'durable-functions';
 import { MyelinError } from '../core/errors.ts';
-import { textAt } from '../core/json.ts';
 import type { Cancellation } from '../pipeline/protocol.ts';
 import { isFinished, type PipelineRun } from '../pipeline/records.ts';
 import { clock } from '../runs/clock.ts';
@@ -34,12 +33,11 @@ async function cancel(
   if (!isFinished(run.status)) {
     await runs.requestCancel(run, cancellation, runtime.service(clock).now());
     const isAlive = await sendSignal(client, run.runId, { cancel: cancellation });
-    if (!isAlive) await closeRun(runtime, () => client, run.runId, { status: 'Cancelled' });
+    if (!isAlive) await closeRun(runtime, () => client, run.runId, { status: 'Cancelled', isAbrupt: true });
   }
   if (!cancellation.recursive) return;
-  for (const { activityType, output } of await runs.activityRuns(run.runId)) {
-    const childId = activityType === 'ExecutePipeline' ? textAt(output, 'pipelineRunId') : undefined;
-    const child = childId === undefined ? undefined : await runs.get(childId);
+  for (const { childRunId } of await runs.activityRuns(run.runId)) {
+    const child = childRunId === undefined ? undefined : await runs.get(childRunId);
     if (child?.invokedBy.pipelineRunId === run.runId) await cancel(runtime, client, child, cancellation);
   }
 }

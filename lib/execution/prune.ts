@@ -1,4 +1,5 @@
 import { runStore } from '../runs/store.ts';
+import { triggerRunStore } from '../runs/triggers/store.ts';
 import type { Runtime } from '../runtime/runtime.ts';
 
 /** Deletes the records of runs that ended before a time. Data, and runs under way, are left alone. */
@@ -12,5 +13,6 @@ export async function pruneRuns(
     runs.filter(({ runEnd }) => runEnd !== null && Date.parse(runEnd) <= before).map(({ runId }) => runId),
   );
   if (old.size > 0) await store.remove(old);
+  await runtime.service(triggerRunStore).prune(before);
   return { deleted: old.size, kept: runs.length - old.size };
 }

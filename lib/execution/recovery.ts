@@ -1,13 +1,14 @@
 import { MyelinError, UsageError } from '../core/errors.ts';
-import type { JsonObject } from '../core/json.ts';
+import { type JsonObject, valueAt } from '../core/json.ts';
 import { didYouMean, foldName, sameName } from '../core/names.ts';
 import { property } from '../pipeline/expression/values.ts';
 import { allActivities, type Pipeline } from '../pipeline/model.ts';
-import type { Recovery } from '../pipeline/protocol.ts';
+import type { Calls, Recovery } from '../pipeline/protocol.ts';
 import { type ActivityRun, isFinished } from '../pipeline/records.ts';
 import { MASK } from '../pipeline/secrets.ts';
 import { runStore } from '../runs/store.ts';
 import type { Runtime } from '../runtime/runtime.ts';
+import type { Invocation } from './invocation.ts';
 
 /** With neither a start activity nor `startFromFailure`, everything runs again. */
 export interface RecoveryRequest {
@@ -89,4 +90,14 @@ export async function earlierAttempt(
 /** Whether a record holds the true output. One with a secret in it does not. */
 export function hasWholeOutput({ output }: ActivityRun): boolean {
   return !JSON.stringify(output).includes(MASK);
+}
+
+/** A variable keeps its value, such as a folder named after utcNow(), since the work that used it is kept too. */
+export async function recallValue(
+  { runtime }: Invocation,
+  { recovery, activityRun }: Calls['recallValue'][0],
+): Promise<Calls['recallValue'][1]> {
+  const earlier = await earlierAttempt(runtime, recovery, activityRun);
+  const value = earlier?.status === 'Succeeded' ? valueAt(earlier.input, 'value') : undefined;
+  return value === undefined || JSON.stringify(value).includes(MASK) ? {} : { value };
 }

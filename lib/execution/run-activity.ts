@@ -8,6 +8,7 @@ import { type Outcome, REVISIONS, type WorkReply, type WorkRequest } from '../pi
 import { activitySettings } from '../pipeline/read-pipeline.ts';
 import { type ActivityRun, errorOf } from '../pipeline/records.ts';
 import { lineageOf } from '../plan/lineage.ts';
+import { knownSecrets } from '../runs/secrets.ts';
 import { runStore } from '../runs/store.ts';
 import type { Runtime } from '../runtime/runtime.ts';
 import { workspaceAt } from '../runtime/workspace-versions.ts';
@@ -35,27 +36,27 @@ export async function runActivity(invocation: Invocation, request: WorkRequest):
   const runs = runtime.service(runStore);
   const started = request.entry.record;
   const isContinued = request.stage > 0 || request.pending !== undefined;
-  const [workspace, endedRun, ended, earlier] = await Promise.all([
+  const [workspace, endedRun, ended, soFar] = await Promise.all([
     workspaceAt(runtime, request.run.workspaceVersion),
     runs.ended(request.run.runId),
     runs.attempt(started, REVISIONS.ended),
     isContinued ? runs.attempt(started, REVISIONS.started) : undefined,
   ]);
   if (endedRun) return { outcome: { status: 'Cancelled' } };
-  if (ended && isUsable(ended, request)) return replyWith(outcomeOf(ended), request);
+  if (ended && isUsable(ended, request)) return replyWith(runtime, request, outcomeOf(ended));
 
   const activity = evaluated(workspace, request);
-  const record = new AttemptRecord(runtime, request, activity, earlier);
+  const record = new AttemptRecord(runtime, request, activity, soFar);
   const work = { runtime, request, workspace, activity, record };
   try {
-    const { reply, marks } = (await withoutRunning(work)) ?? {
-      reply: await runStage(invocation, work),
-      marks: {},
-    };
+    const recovered = await earlierSuccess(work);
+    const reply = withoutRunning(work, recovered) ?? (await runStage(invocation, work));
     if ('next' in reply) return await record.pause().then(() => reply);
-    if (await record.end(reply.outcome, marks)) return replyWith(reply.outcome, request);
-    const first = await runs.attempt(started, REVISIONS.ended);
-    return replyWith(first && isUsable(first, request) ? outcomeOf(first) : reply.outcome, request);
+    const isFirst = await record.end(reply.outcome);
+    const first = isFirst ? undefined : await runs.attempt(started, REVISIONS.ended);
+    const outcome = first && isUsable(first, request) ? outcomeOf(first) : reply.outcome;
+    // Work that is repeated only because its output is secret gives no reason to repeat what follows it.
+    return replyWith(runtime, request, { ...outcome, reused: recovered && outcome.status === 'Succeeded' });
   } finally {
     await record.close();
   }
@@ -73,8 +74,12 @@ function outcomeOf({ status, output, error, recoveryStatus }: ActivityRun): Outc
   };
 }
 
-function replyWith(outcome: Outcome, { isOutputRead }: WorkRequest): WorkReply {
-  return { outcome: isOutputRead ? outcome : { ...outcome, output: undefined } };
+/** Another instance may record what is made from the output, so it must learn of the secrets in it. */
+function replyWith(runtime: Runtime, { isOutputRead }: WorkRequest, outcome: Outcome): WorkReply {
+  if (!isOutputRead) return { outcome: { ...outcome, output: undefined } };
+  const known = [...runtime.service(knownSecrets)];
+  const output = known.length > 0 ? JSON.stringify(outcome.output ?? null) : '';
+  return { outcome, secrets: known.filter((secret) => output.includes(JSON.stringify(secret).slice(1, -1))) };
 }
 
 function evaluated(workspace: Workspace, { run, path, values, hasStandIn }: WorkRequest): JsonObject {
@@ -84,21 +89,29 @@ function evaluated(workspace: Workspace, { run, path, values, hasStandIn }: Work
   return { ...written, ...objectAt(mapExpressions(inputsOf(written), () => values[next++] ?? null)) };
 }
 
-/** The result of an activity that need not run: it has a stand-in, or it succeeded in the run being recovered. */
-async function withoutRunning({
+async function earlierSuccess({
   runtime,
-  request,
-}: Work): Promise<{ reply: WorkReply; marks: Partial<ActivityRun> } | undefined> {
-  const { run, entry } = request;
+  request: { run, mayReuse, entry },
+}: Work): Promise<ActivityRun | undefined> {
   const earlier =
-    run.recovery && request.mayReuse ? await earlierAttempt(runtime, run.recovery, entry.record) : undefined;
-  if (earlier?.status === 'Succeeded' && isUsable(earlier, request)) {
-    const outcome: Outcome = { status: 'Succeeded', output: earlier.output, reused: true };
-    return { reply: { outcome }, marks: { recoveryStatus: 'Reused', standIn: earlier.standIn } };
+    run.recovery && mayReuse ? await earlierAttempt(runtime, run.recovery, entry.record) : undefined;
+  return earlier?.status === 'Succeeded' ? earlier : undefined;
+}
+
+/** The result of an activity that need not run: it succeeded in the run being recovered, or it has a stand-in. */
+function withoutRunning({ runtime, request, record }: Work, recovered?: ActivityRun): WorkReply | undefined {
+  if (recovered && isUsable(recovered, request)) {
+    record.mark({ recoveryStatus: 'Reused', standIn: recovered.standIn });
+    return { outcome: { status: 'Succeeded', output: recovered.output } };
   }
   if (!request.hasStandIn) return undefined;
-  const { output } = activitySettings(runtime.config, run.pipelineName, entry.record.activityName);
-  return { reply: { outcome: { status: 'Succeeded', output } }, marks: { standIn: true } };
+  record.mark({ standIn: true });
+  const { output } = activitySettings(
+    runtime.config,
+    request.run.pipelineName,
+    request.entry.record.activityName,
+  );
+  return { outcome: { status: 'Succeeded', output } };
 }
 
 async function runStage(invocation: Invocation, work: Work): Promise<WorkReply> {

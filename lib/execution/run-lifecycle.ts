@@ -1,36 +1,33 @@
 import type { DurableClient } from 'durable-functions';
 import { ACTIVITY_TYPE_NAMES, loadActivityType } from '../activities/registry.ts';
-import { InvalidError, MyelinError, present } from '../core/errors.ts';
-import { isJsonObject, textAt } from '../core/json.ts';
+import { present } from '../core/errors.ts';
+import { isJsonObject } from '../core/json.ts';
 import { allActivities, type Pipeline } from '../pipeline/model.ts';
-import { bindParameters } from '../pipeline/parameters.ts';
 import {
   type Calls,
-  type ChildRequest,
-  type Outcome,
   QUEUE_KEY,
+  REVISIONS,
   type RecordBatch,
   type RunEnding,
   type RunStart,
 } from '../pipeline/protocol.ts';
-import { endTimes, errorOf } from '../pipeline/records.ts';
-import { Secrets } from '../pipeline/secrets.ts';
+import { endTimes } from '../pipeline/records.ts';
 import { clock } from '../runs/clock.ts';
-import { knownSecrets } from '../runs/secrets.ts';
-import { runStore } from '../runs/store.ts';
+import { knownSecrets, secretsWith } from '../runs/secrets.ts';
+import { type RunStore, runStore } from '../runs/store.ts';
 import type { Runtime } from '../runtime/runtime.ts';
 import { sendSignal } from './durable-client.ts';
 import type { Invocation } from './invocation.ts';
-import { launch } from './launch.ts';
 import { planOfRun, queueOf } from './plans.ts';
-import { earlierAttempt, hasWholeOutput } from './recovery.ts';
 
-/** Ends a pipeline that calls itself without end. */
-export const MAX_PIPELINE_DEPTH = 50;
-
-export async function beginRun({ runtime }: Invocation, start: RunStart): Promise<Calls['beginRun'][1]> {
+export async function beginRun(
+  { runtime, client }: Invocation,
+  start: RunStart,
+): Promise<Calls['beginRun'][1]> {
   const runs = runtime.service(runStore);
   const record = await runs.get(start.run.runId);
+  // A run can be cancelled before its orchestration exists.
+  if (record?.status === 'Cancelled') await report(client, start, { status: 'Cancelled' });
   if (!record || record.runEnd) return { wait: 'alreadyEnded' };
   const now = runtime.service(clock).now();
   // A recursive cancellation cannot find a child that is still being started.
@@ -58,7 +55,7 @@ export async function prepareActivities(runtime: Runtime, pipeline: Pipeline): P
 
 export async function recordActivities({ runtime, client }: Invocation, batch: RecordBatch): Promise<null> {
   const runs = runtime.service(runStore);
-  const secrets = secretsWith(runtime, []);
+  const secrets = secretsWith(runtime.service(knownSecrets), []);
   const open = { secureInput: false, secureOutput: false };
   const entries = batch.entries.map((entry) => ({ ...entry, record: secrets.redact(entry.record, open) }));
   if (entries.length > 0) await runs.recordBatch(batch.runId, batch.name, entries);
@@ -66,60 +63,6 @@ export async function recordActivities({ runtime, client }: Invocation, batch: R
     await sendSignal(client(), instanceId, { cancel: present(await runs.cancellation(batch.runId)) });
   }
   return null;
-}
-
-/** A run's own secrets, and those that this process has fetched. */
-export function secretsWith(runtime: Runtime, ofRun: readonly string[]): Secrets {
-  const secrets = new Secrets(ofRun);
-  secrets.add([...runtime.service(knownSecrets)]);
-  return secrets;
-}
-
-export async function startChildRun(
-  { runtime, client }: Invocation,
-  request: ChildRequest,
-): Promise<Outcome | null> {
-  const { parent, activityRun, runId, depth, reportTo, secrets } = request;
-  const earlier =
-    parent.recovery && request.mayReuse
-      ? await earlierAttempt(runtime, parent.recovery, activityRun)
-      : undefined;
-  if (earlier?.status === 'Succeeded' && hasWholeOutput(earlier))
-    return { status: 'Succeeded', output: earlier.output, reused: true };
-  const earlierRunId = earlier?.status === 'Succeeded' ? undefined : textAt(earlier?.output, 'pipelineRunId');
-  try {
-    if (depth > MAX_PIPELINE_DEPTH)
-      throw new InvalidError(
-        'TooDeep',
-        `Pipelines call each other more than ${MAX_PIPELINE_DEPTH} levels deep.`,
-      );
-    const plan = await planOfRun(runtime, { ...parent, pipelineName: request.pipelineName });
-    await launch(runtime, client(), plan, {
-      run: {
-        ...parent,
-        runId,
-        pipelineName: plan.pipeline.name,
-        recovery: earlierRunId ? { runId: earlierRunId } : undefined,
-      },
-      groupId: runId,
-      parameters: bindParameters(plan.pipeline.parameters, request.parameters),
-      secrets: secretsWith(runtime, secrets).list(),
-      invokedBy: {
-        id: activityRun.activityRunId,
-        name: activityRun.activityName,
-        invokedByType: 'PipelineActivity',
-        pipelineName: parent.pipelineName,
-        pipelineRunId: parent.runId,
-      },
-      triggerTime: activityRun.activityRunStart,
-      depth,
-      reportTo,
-    });
-    return null;
-  } catch (error) {
-    if (!(error instanceof MyelinError)) throw error;
-    return { status: 'Failed', output: {}, error: errorOf(activityRun.activityName, error) };
-  }
 }
 
 export async function endRun(
@@ -130,9 +73,17 @@ export async function endRun(
     ...ending,
     secrets: ending.secrets ?? [...start.secrets],
   });
-  if (start.reportTo)
-    await sendSignal(client(), start.reportTo.instanceId, { key: start.reportTo.key, message: ending });
+  await report(client, start, ending);
   return null;
+}
+
+/** Tells the ExecutePipeline activity that waits for a run how it ended. */
+async function report(
+  client: () => DurableClient,
+  { reportTo }: RunStart,
+  message: RunEnding,
+): Promise<void> {
+  if (reportTo) await sendSignal(client(), reportTo.instanceId, { key: reportTo.key, message });
 }
 
 /** Records a run's end, and lets the next in its queue begin. */
@@ -151,9 +102,11 @@ export async function closeRun(
   );
   await queue?.leave(record);
   if (!record.runEnd) {
-    const secrets = secretsWith(runtime, ending.secrets ?? []);
+    const secrets = secretsWith(runtime.service(knownSecrets), ending.secrets ?? []);
     const returned = secrets.mask(ending.returnValue ?? null);
-    const { end, durationInMs } = endTimes(record.runStart, runtime.service(clock).now());
+    const now = runtime.service(clock).now();
+    const { end, durationInMs } = endTimes(record.runStart, now);
+    if (ending.isAbrupt) await cancelUnfinished(runs, runId, now);
     await runs.update({
       ...record,
       status: ending.status,
@@ -166,4 +119,17 @@ export async function closeRun(
   }
   for (const next of (await queue?.front()) ?? [])
     await sendSignal(client(), next, { key: QUEUE_KEY, message: null });
+}
+
+async function cancelUnfinished(runs: RunStore, runId: string, now: number): Promise<void> {
+  const unfinished = (await runs.activityRuns(runId)).filter(({ status }) => status === 'InProgress');
+  const entries = unfinished.map((record, order) => {
+    const { end, durationInMs } = endTimes(record.activityRunStart, now);
+    return {
+      record: { ...record, status: 'Cancelled', activityRunEnd: end, durationInMs } as const,
+      revision: REVISIONS.overruled,
+      order,
+    };
+  });
+  await runs.recordBatch(runId, 'unfinished', entries);
 }

@@ -34,6 +34,7 @@ interface OrchestratorState {
 }
 
 const MAX_CONCURRENT_ACTIVITIES = 128;
+const RETRY_MS = 1000;
 const FAILURE_MARK = '$OutOfProcData$:';
 const INSTANCE_ID = /^[^/\\?#\p{Cc}]{1,100}$/u;
 /** What the extension tells the SDK of itself, with Azure Storage as its backend. */
@@ -131,13 +132,24 @@ export class TaskHub {
   }
 
   #track(work: () => Promise<unknown>): void {
-    const running: Promise<unknown> = work()
-      .catch(this.#options.onFault)
-      .finally(() => {
-        this.#work.delete(running);
-        this.#rest();
-      });
+    const running: Promise<unknown> = this.#untilDone(work).finally(() => {
+      this.#work.delete(running);
+      this.#rest();
+    });
     this.#work.add(running);
+  }
+
+  /** Work fails only when a log cannot be written, as on a full disk. Nothing was acted on, so it is tried again. */
+  async #untilDone(work: () => Promise<unknown>): Promise<void> {
+    for (let tries = 0; tries === 0 || !this.#isStopped; tries++) {
+      try {
+        await work();
+        return;
+      } catch (error) {
+        if (tries === 0) this.#options.onFault(error);
+        await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+      }
+    }
   }
 
   #rest(): void {
@@ -227,7 +239,10 @@ export class TaskHub {
       this.#timers.set(`${id}/${EventId}`, Date.parse(FireAt), () =>
         this.#track(async () => this.deliver(id, fired)),
       );
-    } else this.start(Name, InstanceId, Input, { InstanceId: id, TaskScheduleId: EventId });
+    } else
+      this.#track(async () =>
+        this.start(Name, InstanceId, Input, { InstanceId: id, TaskScheduleId: EventId }),
+      );
   }
 
   async #deliverActivity(instanceId: string, task: HistoryEvent): Promise<void> {

@@ -83,6 +83,8 @@ export type RunEnding = {
   readonly returnValue?: JsonObject;
   /** Those that the run came across, which its error or its return value may hold. */
   readonly secrets?: string[];
+  /** The orchestration was lost or broke down, so some activities may still be on record as under way. */
+  readonly isAbrupt?: boolean;
 };
 
 /** How an attempt of an activity ended. */
@@ -135,7 +137,8 @@ export interface WorkRequest
 }
 
 export type WorkReply =
-  { readonly outcome: Outcome } | { readonly next: Progress; readonly afterSeconds: number };
+  | { readonly outcome: Outcome; readonly secrets?: string[] }
+  | { readonly next: Progress; readonly afterSeconds: number };
 
 export interface ChildRequest {
   readonly parent: RunInfo;
@@ -149,13 +152,24 @@ export interface ChildRequest {
   readonly reportTo?: Mailbox;
 }
 
+export interface ChildReply {
+  /** Set when no run is started: it could not be, or an earlier one is reused. */
+  readonly outcome?: Outcome;
+  /** The child succeeded in the run being recovered, and runs only to give its secret results again. */
+  readonly isRepeat?: boolean;
+}
+
 /** The activity functions, each with its request and its reply. */
 export interface Calls {
   beginRun: [RunStart, { readonly plan: RunPlan } | { readonly wait: 'queued' | 'alreadyEnded' }];
   runActivity: [WorkRequest, WorkReply];
   recordActivities: [RecordBatch, null];
-  /** Replies with an outcome when no run is started: it could not be, or an earlier one is reused. */
-  startChildRun: [ChildRequest, Outcome | null];
+  startChildRun: [ChildRequest, ChildReply];
+  /** The value that a SetVariable or AppendVariable had in the run being recovered, if that is on record. */
+  recallValue: [
+    { readonly recovery: Recovery; readonly activityRun: ActivityRun },
+    { readonly value?: Json },
+  ];
   endRun: [{ readonly start: RunStart; readonly ending: RunEnding }, null];
 }
 

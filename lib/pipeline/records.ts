@@ -75,6 +75,8 @@ export interface ActivityRun {
   readonly dependsOn: readonly Dependency[];
   /** The ForEach, Until, IfCondition or Switch that the activity is inside. */
   readonly parentActivityRunId?: string;
+  /** The run that an ExecutePipeline activity started. */
+  readonly childRunId?: string;
   /** The iteration of each loop around the activity, from 0, outermost first. */
   readonly iteration?: readonly number[];
   readonly warnings?: readonly string[];

@@ -51,8 +51,9 @@ export class Variables {
       );
     }
     // JSON would round a large integer, such as one from ticks().
-    this.apply({ name: declared.name, set: typeof value === 'bigint' ? String(value) : toJson(value) });
-    return toJson(value);
+    const stored = typeof value === 'bigint' ? String(value) : toJson(value);
+    this.apply({ name: declared.name, set: stored });
+    return stored;
   }
 
   append(variable: string, item: Json): void {
@@ -62,7 +63,7 @@ export class Variables {
   }
 
   apply(change: VariableChange): void {
-    const { name } = change;
+    const { name } = this.#find(change.name);
     const [current, earlier] = [this.#values.get(name), this.#changes.get(name)];
     const value =
       'set' in change ? change.set : (Array.isArray(current) ? current : []).concat(change.appended);

@@ -59,9 +59,16 @@ export class RunQueue {
     return front;
   }
 
+  /** A run that has ended holds no slot, even if a late delivery took one for it. */
   #holders(): Promise<(string | undefined)[]> {
-    const read = async (_: unknown, index: number): Promise<string | undefined> =>
-      (await this.#slots.child(String(index)).readIfExists())?.toString();
+    const read = async (_: unknown, index: number): Promise<string | undefined> => {
+      const slot = this.#slots.child(String(index));
+      const holder = (await slot.readIfExists())?.toString();
+      if (holder === undefined || !(await this.#runs.ended(holder))) return holder;
+      // The holder may have left, and another taken its place, since the first read.
+      if ((await slot.readIfExists())?.toString() === holder) await slot.remove();
+      return read(_, index);
+    };
     return Promise.all(Array.from({ length: this.#size }, read));
   }
 

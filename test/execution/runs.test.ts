@@ -153,6 +153,33 @@ describe('recovery', () => {
     expect((await store(host).get(runId))?.isLatest).toBe(false);
   });
 
+  it('keeps computed variables, and repeats secure work without repeating what follows it', async () => {
+    const server = await endpoint(({ name }) =>
+      name === 'Last' && server.calls.length < 4 ? 400 : { token: 'secret-token' },
+    );
+    const activities = [
+      activity('Name', 'SetVariable', { variableName: 'folder', value: expr('@guid()') }),
+      server.call('Token', { policy: { secureOutput: true }, ...following('Name') }),
+      server.call('Load', following('Token')),
+      server.call('Last', { body: "@activity('Token').output.token", ...following('Load') }),
+    ];
+    const host = await testHost({
+      workspace: pipeline('p', activities, { variables: { folder: { type: 'String' } } }),
+    });
+    const first = await runPipeline(host, 'p');
+    const again = await runPipeline(
+      host,
+      'p',
+      {},
+      { recovery: { runId: first.runId, startFromFailure: true } },
+    );
+    expect(server.calls.slice(3)).toEqual(['Token', 'Last']);
+    expect(again.activity('Name')).toMatchObject({
+      recoveryStatus: 'Reused',
+      output: first.activity('Name').output,
+    });
+  });
+
   it('starts again from a named activity, or from the beginning', async () => {
     const { server, recover } = await failedOnce();
     const loop = [0, 1, 2].flatMap((n) => [`before ${n}`, `item ${n}`]);
@@ -285,6 +312,34 @@ it('keeps secrets, and what is made from them, out of everything that it stores'
   expect(stored).toContain('Bearer **********');
   for (const secret of ['tok-from-vault', 'sesame', encoded, 'hush-hush'])
     expect(stored).not.toContain(secret);
+});
+
+it('masks the items of a secure output, in a long loop and after it', async () => {
+  const server = await endpoint(() => ({
+    rows: Array.from({ length: 60 }, (_, index) => ({ name: `patient-${index}-x` })),
+  }));
+  const append = activity('Append', 'AppendVariable', { variableName: 'all', value: expr('@item().name') });
+  const activities = [
+    server.call('List', { policy: { secureOutput: true } }),
+    activity(
+      'Loop',
+      'ForEach',
+      { items: expr("@activity('List').output.rows"), batchCount: 2, activities: [append] },
+      following('List'),
+    ),
+    activity(
+      'Count',
+      'Filter',
+      { items: expr("@variables('all')"), condition: expr("@startsWith(item(), 'patient')") },
+      following('Loop'),
+    ),
+  ];
+  const run = await runPipeline(
+    { workspace: pipeline('p', activities, { variables: { all: { type: 'Array' } } }) },
+    'p',
+  );
+  expect(run.activity('Count').output).toMatchObject({ FilteredItemsCount: 60 });
+  expect(JSON.stringify(run)).not.toContain('patient');
 });
 
 it('prunes runs that ended before a time, and no others', async () => {

@@ -347,8 +347,8 @@ describe('WebHook', () => {
 
   it('times out after many looks, having called once', async () => {
     const server = await endpoint();
-    const result = await run([hook(server.url, { timeout: '00:30:00' })]);
+    const result = await run([hook(server.url, { timeout: '00:12:00' })]);
     expect([result.activity('Hook').status, server.calls]).toEqual(['TimedOut', ['hook']]);
-    expect(result.activity('Hook').durationInMs).toBeGreaterThanOrEqual(1_800_000);
+    expect(result.activity('Hook').durationInMs).toBeGreaterThanOrEqual(720_000);
   });
 });

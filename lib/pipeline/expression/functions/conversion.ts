@@ -55,8 +55,14 @@ function parseLenientJson(text: string): Json | undefined {
   );
   const errors: Jsonc.ParseError[] = [];
   const jsonc: typeof Jsonc = createRequire(import.meta.url)('jsonc-parser');
-  const value = jsonc.parse(strict, errors, { allowTrailingComma: true });
-  return errors.length > 0 ? undefined : value;
+  try {
+    const value = jsonc.parse(strict, errors, { allowTrailingComma: true });
+    return errors.length > 0 ? undefined : value;
+  } catch (error) {
+    // That parser recurses, and runs out of stack on text that is nothing but brackets.
+    if (error instanceof RangeError) return undefined;
+    throw error;
+  }
 }
 
 function depthExceeds(value: Json, limit: number): boolean {

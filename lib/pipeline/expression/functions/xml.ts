@@ -5,6 +5,7 @@ import type { Json, JsonObject } from '../../../core/json.ts';
 import { isObject, toText, type Value } from '../values.ts';
 import type { Arguments, Definitions } from './definition.ts';
 
+const MAX_XML_DEPTH = 100;
 const XML_TYPE = 'application/xml;charset=utf-8';
 
 // Few pipelines use XML, and evaluation cannot wait for an import.
@@ -22,6 +23,12 @@ function xmlValue(text: string): JsonObject {
 }
 
 function parseXml(args: Arguments, text: string): Dom.Document {
+  let depth = 0;
+  for (const [tag] of text.matchAll(/<[^<>!?][^<>]*>/g)) {
+    if (!tag.endsWith('/>')) depth += tag.startsWith('</') ? -1 : 1;
+    if (depth > MAX_XML_DEPTH)
+      throw args.error(`cannot read XML nested more than ${MAX_XML_DEPTH} levels deep`);
+  }
   try {
     return new (dom().DOMParser)({ onError: dom().onWarningStopParsing }).parseFromString(text, 'text/xml');
   } catch (error) {

@@ -1,0 +1,52 @@
+import { type Json, textAt } from '../lib/core/json.ts';
+import { isDynamic } from '../lib/pipeline/expression/resolve.ts';
+import { toJson } from '../lib/pipeline/expression/values.ts';
+import type { Outcome } from '../lib/pipeline/protocol.ts';
+import { returnValueOf } from '../lib/pipeline/return-value.ts';
+import type { Attempt } from './attempt.ts';
+import type { Flow } from './scheduler.ts';
+
+const variableOf = ({ activity }: Attempt): string => textAt(activity.settings, 'variableName') ?? '';
+
+/** In a recovery run, the value that the activity computed before. */
+function* recall({ run, frame, activity, entry }: Attempt): Flow<Json | undefined> {
+  const { recovery } = run.state.info;
+  if (!recovery || !frame.mayReuse || !isDynamic(activity.settings.value)) return undefined;
+  return (yield* run.connection.call('recallValue', { recovery, activityRun: entry.record })).value;
+}
+
+/** A value that passes through a secure activity stays out of later records too. */
+function recordValue(attempt: Attempt, value: Json): void {
+  const { run, activity } = attempt;
+  if (activity.secureInput || activity.secureOutput) run.secrets.add(value);
+  attempt.begin({ variableName: variableOf(attempt), value });
+}
+
+export function* setVariable(attempt: Attempt): Flow<Outcome> {
+  const { run, activity } = attempt;
+  if (activity.settings.setSystemVariable === true) return setReturnValue(attempt);
+  const name = variableOf(attempt);
+  const recalled = yield* recall(attempt);
+  if (recalled !== undefined) run.variables.apply({ name, set: recalled });
+  const value =
+    recalled ??
+    run.variables.set(name, attempt.setting('value'), { isLiteral: !isDynamic(activity.settings.value) });
+  recordValue(attempt, value);
+  return { status: 'Succeeded', output: { name, value }, ...(recalled !== undefined && { reused: true }) };
+}
+
+function setReturnValue(attempt: Attempt): Outcome {
+  const { run, frame, activity } = attempt;
+  const value = returnValueOf(activity.settings.value ?? [], run.scope(frame));
+  run.returnValue = { ...run.returnValue, ...value };
+  recordValue(attempt, value);
+  return { status: 'Succeeded', output: { name: variableOf(attempt), value } };
+}
+
+export function* appendVariable(attempt: Attempt): Flow<Outcome> {
+  const recalled = yield* recall(attempt);
+  const value = recalled === undefined ? toJson(attempt.setting('value')) : recalled;
+  recordValue(attempt, value);
+  attempt.run.variables.append(variableOf(attempt), value);
+  return { status: 'Succeeded', output: {}, ...(recalled !== undefined && { reused: true }) };
+}
