@@ -10,6 +10,7 @@ const ACTIVITY_TYPES: Readonly<Record<string, () => Promise<{ activityType: Acti
   Lookup: () => import('./lookup.ts'),
   Validation: () => import('./validation.ts'),
   WebActivity: () => import('./web/web.ts'),
+  WebHook: () => import('./web-hook/web-hook.ts'),
   ExecuteDataFlow: () => import('./execute-data-flow.ts'),
   Script: () => import('./sql/script.ts'),
   SqlPoolStoredProcedure: () => import('./sql/stored-procedure.ts'),

@@ -125,6 +125,13 @@ export function columnsRead(expr: Expr, ids = new Set<number>()): Set<number> {
 export function sameExpr(a: Expr, b: Expr): boolean {
   if (a === b) return true;
   if (a.kind === 'column') return b.kind === 'column' && a.id === b.id;
+  if (a.kind === 'lambda' && b.kind === 'lambda') {
+    const renamed = new Map(b.parameters.map(({ id }, index) => [id, a.parameters[index]]));
+    return sameExpr(
+      a.body,
+      rewrite(b.body, (node) => (node.kind === 'column' ? renamed.get(node.id) : undefined)),
+    );
+  }
   if (a.kind === 'subquery' || (a.kind === 'call' && (b.kind !== 'call' || a.fn !== b.fn))) return false;
   const [ours, theirs] = [childrenOf(a), childrenOf(b)];
   return (

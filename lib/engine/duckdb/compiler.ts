@@ -1,8 +1,8 @@
 import { present } from '../../core/errors.ts';
-import type { Call, Expr } from '../../plan/expressions.ts';
+import { type Call, type Column, type Expr, newColumn } from '../../plan/expressions.ts';
 import { conjuncts } from '../../plan/operators.ts';
 import type { NativeFunction, SqlTemplate } from '../../plan/plan-function.ts';
-import type { Distinct, Range, Relation, Scan, Unnest } from '../../plan/relations.ts';
+import type { Distinct, Project, Range, Relation, Scan, Unnest } from '../../plan/relations.ts';
 import type { DataType } from '../../plan/types.ts';
 import type { Value } from '../../plan/values.ts';
 import {
@@ -11,6 +11,7 @@ import {
   inputsOf,
   isWindowCall,
   nodesOf,
+  rewrite,
   someNode,
   subqueriesOf,
 } from '../../plan/walk.ts';
@@ -63,6 +64,28 @@ function passesFiltersDown(relation: Relation): boolean {
   return relation.kind === 'filter' || relation.kind === 'sort' || relation.kind === 'hint';
 }
 
+/** Computes volatile calls before the windows that read them: monotonically_increasing_id() is a window here, and windows do not nest. */
+function withoutVolatileWindowKeys(projection: Project): Project {
+  const hoisted = new Map<Column, Expr>();
+  const hoist = (node: Expr): Expr | undefined => {
+    if (node.kind !== 'call' || !node.fn.volatile || node.args.length > 0) return undefined;
+    const column = newColumn({ ...node, name: node.fn.name });
+    hoisted.set(column, node);
+    return column;
+  };
+  const exprs = projection.exprs.map((expr) =>
+    rewrite(expr, (node) => (isWindowCall(node) ? rewrite(node, hoist) : undefined)),
+  );
+  if (hoisted.size === 0) return projection;
+  const { input } = projection;
+  const columns = [...input.columns, ...hoisted.keys()];
+  return {
+    ...projection,
+    exprs,
+    input: { kind: 'project', input, columns, exprs: [...input.columns, ...hoisted.values()] },
+  };
+}
+
 class DuckDbCompiler extends SqlCompiler {
   readonly #opened: ReadonlyMap<Scan, string>;
   readonly #nameNative: NativeNamer;
@@ -71,6 +94,10 @@ class DuckDbCompiler extends SqlCompiler {
     super();
     this.#opened = opened;
     this.#nameNative = nameNative;
+  }
+
+  override relation(relation: Relation): string {
+    return super.relation(relation.kind === 'project' ? withoutVolatileWindowKeys(relation) : relation);
   }
 
   protected type(type: DataType): string {
