@@ -35,6 +35,8 @@ export interface DelimitedFormat extends TextOptions, TimePatterns {
   /** Escapes a quote inside quotes. The quote itself means doubling; empty means none. */
   readonly escape: string;
   readonly header: boolean;
+  /** Lines that a writer puts at the top of each file, before the header. */
+  readonly preamble?: readonly string[];
   /** Lines to pass over at the top of each file, before the header. */
   readonly skipLines?: number;
   /** Lines that start with this character are passed over. */

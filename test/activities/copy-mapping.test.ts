@@ -107,6 +107,10 @@ test('typed values are spelt by the conversion settings', async () => {
   const typeConversionSettings = { dateTimeFormat: 'dd MMM yy', treatBooleanAsNumber: true };
   await bench.copy(files('Parquet', 'p'), csv('out'), { translator: { typeConversionSettings } });
   expect(await textOf(bench, 'out')).toBe('t,b,x\r\n"13 Mar 20","1",2.9\r\n');
+  await bench.copy(csv('a.csv'), csv('out'), {
+    translator: { mappings: [map({ name: 'x', type: 'Decimal' }, { name: 'x' })] },
+  });
+  expect(await textOf(bench, 'out')).toBe('x\r\n"2.9"\r\n');
   const whole = (allowDataTruncation: boolean) =>
     bench.copy(files('Parquet', 'p'), json('out'), {
       translator: {

@@ -100,6 +100,8 @@ test.each<[string, string | Uint8Array, DelimitedFormat, RegExp]>([
     /title above its columns: set skipLines to pass over 1/,
   ],
   ['doubled quotes', '"a ""b""",c\n', COPY_CSV, /Line 1 .* doubled: set escapeChar to "/],
+  ['spaces after commas', 'a, b\n1, 2\n', HEADED, /' b' has spaces around it/],
+  ['two header rows', 'Who,,When\nid,name,day\n1,a,2\n', HEADED, /set skipLineCount to pass over 1/],
   ['a line break in quotes', '1,"a\nb"\n', DATA_FLOW, /set multiLineRow to true/],
   ['a code page', iconv.encode('€,é', 'windows-1252'), COPY_CSV, /read as Windows-1252. Set encodingName/],
   ['UTF-8 under a code page', 'é,a', { ...COPY_CSV, encoding: 'WINDOWS-1252' }, /looks like UTF-8/],
@@ -164,6 +166,16 @@ test('values that do not fit a schema become null and are counted, or fail', asy
   await expect(rowsOf(job, text, { ...SPARK_CSV, malformed: 'fail' }, { schema })).rejects.toThrow(
     'are not int',
   );
+});
+
+test('values that Spark misreads without complaint get a warning', async () => {
+  const job = await jobWith();
+  const schema = [field('price', types.decimalType(5, 2)), field('day', types.DATE)];
+  expect(await rowsOf(job, '"1,5",45356', SPARK_CSV, { schema })).toEqual([['15.00', '45356-01-01']]);
+  expect(job.warnings).toEqual([
+    expect.stringContaining('decimal commas'),
+    expect.stringContaining('day number of a spreadsheet'),
+  ]);
 });
 
 test('each writer spells values its own way', async () => {

@@ -1,9 +1,11 @@
 import { gzipSync } from 'node:zlib';
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { describeError, MyelinError } from '../../lib/core/errors.ts';
 import { fileUrlColumn } from '../../lib/formats/files/file-scan.ts';
 import { DATASET_JSON, SPARK_JSON } from '../../lib/formats/format.ts';
 import { arrayType, field, INTEGER, LONG, STRING, structType } from '../../lib/plan/types.ts';
-import { jobWith, read, scanOf, schemaOf } from './support.ts';
+import { at, jobWith, read, scanOf, schemaOf } from './support.ts';
 
 test('every document form, encoding and line end gives the same rows', async () => {
   const lines = '{"n":"é1"}\n{"n":"2"}\n';
@@ -77,6 +79,54 @@ test("Spark's lenient modes keep or drop what is malformed, and say so", async (
     expect.stringContaining('2 values of "a"'),
   ]);
   expect(await read(job, 'a.json', { ...SPARK_JSON, malformed: 'drop' }, { schema })).toHaveLength(2);
+});
+
+test('JSON that nests without end is refused, and brackets in strings do not count', async () => {
+  const deep = (levels: number) => `{"s":"\\"]]","a":${'['.repeat(levels)}${']'.repeat(levels)}}`;
+  const job = await jobWith({
+    deep: `{}\n${deep(600_000)}`,
+    column: deep(200),
+    text: { s: '['.repeat(5000) },
+  });
+  for (const format of [DATASET_JSON, SPARK_JSON]) {
+    await expect(read(job, 'deep', format)).rejects.toThrow("'c/deep' nests more than 1000 levels");
+  }
+  await expect(read(job, 'column', DATASET_JSON)).rejects.toThrow('too deep for a column');
+  expect(await read(job, 'text', DATASET_JSON)).toHaveLength(1);
+});
+
+test('mangled JSON gives rows or a diagnostic', async () => {
+  const job = await jobWith();
+  const pieces = fc.constantFrom(
+    '{"a":',
+    '"b"',
+    '1',
+    '[',
+    ']',
+    '{',
+    '}',
+    ',',
+    '\n',
+    'null',
+    '{"a":1}',
+    '{"":{}}',
+  );
+  await fc.assert(
+    fc.asyncProperty(
+      fc.string({ unit: pieces, maxLength: 6 }),
+      fc.constantFrom(DATASET_JSON, SPARK_JSON),
+      async (text, format) => {
+        await at(job, 'f').write(text);
+        const outcome = await read(job, 'f', format).catch((error) => error);
+        if (!Array.isArray(outcome))
+          expect([outcome instanceof MyelinError, describeError(outcome)]).toEqual([
+            true,
+            expect.stringContaining('c/f'),
+          ]);
+      },
+    ),
+    { seed: 3, numRuns: 80 },
+  );
 });
 
 test('rows know their file and its partition folders', async () => {

@@ -6,6 +6,7 @@ import { mapConcurrently } from '../../core/concurrency.ts';
 import { InvalidError } from '../../core/errors.ts';
 import { guidOf } from '../../core/guid.ts';
 import { COMPRESSION_EXTENSIONS, isArchive, packArchive, packFile } from '../../formats/files/archives.ts';
+import { howManyFit } from '../../formats/files/batches.ts';
 import type { Compression } from '../../formats/format.ts';
 import type { Location } from '../../stores/lake/location.ts';
 import { copyBehavior, placeUnder, unpackSources } from './file-names.ts';
@@ -66,14 +67,19 @@ export async function copyBytes(
         : placeUnder(folderOf(job, dataset), path + COMPRESSION_EXTENSIONS[compression], taken),
     };
   });
-  const sizes = await mapConcurrently(moves, FILES_AT_ONCE, async ({ file, target }) => {
-    if (compression !== 'none')
-      return put(await packFile(job, await file.localFile(), target.name, compression), target, [file]);
-    // An upload may move its file.
-    const copy = await job.session.scratchPath();
-    await copyFile(await file.localFile(), copy, constants.COPYFILE_FICLONE);
-    return put(copy, target, [file]);
-  });
+  const sizes = await mapConcurrently(
+    moves,
+    Math.min(FILES_AT_ONCE, howManyFit(files)),
+    async ({ file, target }) => {
+      if (compression !== 'none')
+        return put(await packFile(job, await file.localFile(), target.name, compression), target, [file]);
+      // An upload may move its file.
+      const copy = await job.session.scratchPath();
+      await copyFile(await file.localFile(), copy, constants.COPYFILE_FICLONE);
+      file.location?.release();
+      return put(copy, target, [file]);
+    },
+  );
   job.wrote({ format: 'binaryFile', names: [itemOf(job, dataset).url] });
   return { files: sizes.length, bytes: sizes.reduce((total, size) => total + size, 0) };
 }

@@ -28,6 +28,9 @@ export interface Conversion {
   readonly formats: Partial<Record<DataType['kind'], string>>;
 }
 
+/** A Decimal without a precision. It has no scale of its own, so as text it has no padding. */
+export const UNSIZED_DECIMAL = types.decimalType(38, 18);
+
 /** .NET's specifiers as strptime has them, by letter and then by width. */
 const STRPTIME: Readonly<Record<string, readonly string[]>> = {
   y: ['%y', '%y', '%Y'],
@@ -128,11 +131,13 @@ function toText(value: Expr, { booleanAsNumber, culture, formats }: Conversion):
   const text = valueText(booleanAsNumber && type.kind === 'boolean' ? convert(value, types.INTEGER) : value, {
     values: 'copy',
   });
-  if (!culture || !isNumeric(type)) return text;
+  if (!isNumeric(type) || (!culture && type !== UNSIZED_DECIMAL)) return text;
+  const unpadded = (digits: string): string =>
+    type === UNSIZED_DECIMAL ? `rtrim(rtrim(${digits}, '0'), '.')` : digits;
   return duckDbCall(
     STRING,
     [text],
-    ([digits], sql) => `replace(${digits}, '.', ${sql.text(cultureOf(culture).decimal)})`,
+    ([digits], sql) => `replace(${unpadded(digits)}, '.', ${sql.text(cultureOf(culture).decimal)})`,
   );
 }
 

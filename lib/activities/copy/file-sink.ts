@@ -72,6 +72,7 @@ export async function copyToFiles(transfer: Transfer, given: Input, dataset: Fil
       await write({ ...input, files: [file] }, placeUnder(folderOf(job, dataset), path + suffix, taken), [
         file,
       ]);
+      file.location?.release();
     }
   } else if (input.kind === 'table' || input.files.length > 0) {
     const stem = (input.kind === 'table' && input.name) || `data_${guidOf(job.id)}`;

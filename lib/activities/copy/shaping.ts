@@ -10,11 +10,11 @@ import type { Relation } from '../../plan/relations.ts';
 import * as types from '../../plan/types.ts';
 import { type DataType, type Field, isNested, STRING, typeName } from '../../plan/types.ts';
 import type { Job } from '../../runtime/job.ts';
-import { type Conversion, conversionAdvice, converted } from './conversion.ts';
+import { type Conversion, conversionAdvice, converted, UNSIZED_DECIMAL } from './conversion.ts';
 import type { CopyLog } from './log.ts';
 import { COPY_JSON, documentOf, mapRecords, type Output, plainText, withMembers } from './mapping.ts';
 import type { Records } from './records.ts';
-import { isUnsizedDecimal, type Translator } from './translator.ts';
+import type { Translator } from './translator.ts';
 
 /** What a sink takes. */
 export interface Shape {
@@ -99,7 +99,7 @@ function shapeValue(
   const problems: Branch[] = [];
   let value = original;
   const convertTo = (type: DataType, conversion = defaults): void => {
-    if (isUnsizedDecimal(type) && value.type.kind === 'decimal') return;
+    if (type === UNSIZED_DECIMAL && value.type.kind === 'decimal') return;
     const from = isJsonType(value.type) ? plainText(value) : value;
     value = converted(from, type, conversion);
     if (type.kind === 'string' || types.sameType(from.type, type)) return;
@@ -145,6 +145,7 @@ function naturalType(
 ): DataType | undefined {
   if (kind === 'documents') return undefined;
   const isSpelt =
+    type === UNSIZED_DECIMAL ||
     formats[type.kind] ||
     (types.isTimestamp(type) && formats.timestamp_ntz) ||
     (culture && types.isNumeric(type)) ||

@@ -4,7 +4,7 @@ import { InvalidError, UnsupportedError } from '../../core/errors.ts';
 import { isJsonObject, type Json, type JsonPath } from '../../core/json.ts';
 import type { DataType } from '../../plan/types.ts';
 import * as types from '../../plan/types.ts';
-import { type Conversion, checkConversion } from './conversion.ts';
+import { type Conversion, checkConversion, UNSIZED_DECIMAL } from './conversion.ts';
 
 /** One end of a mapping: a column by name or position, or a place in a document. */
 export interface End {
@@ -30,8 +30,6 @@ export interface Translator {
   readonly conversion: Conversion;
 }
 
-const DEFAULT_DECIMAL = types.decimalType(38, 18);
-
 /** The types that Copy passes values through. Those that say nothing are null. */
 const INTERIM_TYPES: Readonly<Record<string, DataType | null>> = {
   String: types.STRING,
@@ -51,7 +49,7 @@ const INTERIM_TYPES: Readonly<Record<string, DataType | null>> = {
   Single: types.FLOAT,
   Double: types.DOUBLE,
   Number: types.DOUBLE,
-  Decimal: DEFAULT_DECIMAL,
+  Decimal: UNSIZED_DECIMAL,
   Date: types.DATE,
   DateTime: types.TIMESTAMP_NTZ,
   DateTimeOffset: types.TIMESTAMP,
@@ -133,13 +131,9 @@ function endOf(end: Settings, conversion: Conversion): End {
 function typeOf(end: Settings): DataType | undefined {
   const type = end.choice('type', INTERIM_TYPES) ?? undefined;
   const precision = end.count('precision');
-  if (type !== DEFAULT_DECIMAL || !precision) return type;
+  if (type !== UNSIZED_DECIMAL || !precision) return type;
   const scale = end.count('scale') ?? 0;
   if (precision > types.MAX_PRECISION || scale > precision)
     throw new UnsupportedError('a decimal of more than 38 digits');
   return types.decimalType(precision, scale);
-}
-
-export function isUnsizedDecimal(type: DataType): boolean {
-  return type === DEFAULT_DECIMAL;
 }

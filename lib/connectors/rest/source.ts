@@ -26,8 +26,12 @@ export function restRequest(settings: Settings, isOData = false) {
   };
 }
 
+export interface PageFile extends DataFile {
+  readonly headers: Headers;
+}
+
 /** Each page of a REST resource as a JSON file. A page of OData is the array of its entities. */
-export async function fetchPages(job: Job, dataset: RestDataset, source: Settings): Promise<DataFile[]> {
+export async function fetchPages(job: Job, dataset: RestDataset, source: Settings): Promise<PageFile[]> {
   const settings = new Settings({ ...dataset.settings.values, ...source.values });
   const { method, timeoutMs, intervalMs, pagination } = restRequest(settings, dataset.isOData);
   const connection = await connect(job, dataset.service);
@@ -36,7 +40,7 @@ export async function fetchPages(job: Job, dataset: RestDataset, source: Setting
   const headers = await headersOf(job, settings.get('additionalHeaders'));
   headers.set('accept', 'application/json');
   const body = bodyOf(method, settings.get('requestBody'), headers);
-  const pages: DataFile[] = [];
+  const pages: PageFile[] = [];
   for (let request = pagination.request(address, headers, 0); request; ) {
     if (pages.length > 0) await sleep(intervalMs, undefined, { signal: job.signal });
     const response = await expectSuccess(await connection.send({ ...request, method, body, timeoutMs }));
@@ -48,7 +52,7 @@ export async function fetchPages(job: Job, dataset: RestDataset, source: Setting
       body: pagination.readsBodies ? await parseReply(path, name) : null,
     };
     if (dataset.isOData) await writeFile(path, JSON.stringify(valueAt(page.body, 'value') ?? page.body));
-    pages.push(await localDataFile(path, name, shownUrl(request.url)));
+    pages.push({ ...(await localDataFile(path, name, shownUrl(request.url))), headers: response.headers });
     request = pagination.request(address, headers, pages.length, { ...request, page });
   }
   return pages;

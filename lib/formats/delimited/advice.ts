@@ -26,7 +26,19 @@ export function layoutAdvice(records: readonly TextRecord[], format: DelimitedFo
   const tableStart = sample.findIndex((record) => filled(record) > 1);
   const isNarrow = rest.some(({ fields }) => fields.length > first.fields.length);
   const isTitle = tableStart > 0 && (isNarrow || (format.header && first.fields.length > 2));
-  return isTitle ? skipAdvice(tableStart) : undefined;
+  if (isTitle) return skipAdvice(tableStart);
+  return format.header ? headerAdvice(first, rest[0], skipAdvice(1)) : undefined;
+}
+
+function headerAdvice(
+  { fields: names }: TextRecord,
+  next: TextRecord | undefined,
+  skipAdvice: string,
+): string | undefined {
+  const padded = names.find((name) => name && name !== name.trim());
+  if (padded) return `The name '${padded}' has spaces around it, which count as part of it.`;
+  const hasGaps = names.slice(1, -1).includes(null);
+  return hasGaps && next?.fields.every((text) => text && /^\D/.test(text)) ? skipAdvice : undefined;
 }
 
 /** One that occurs equally often on every line. */

@@ -19,7 +19,8 @@ export async function delimitedWriter(
     return fieldText(valueText(column, format), quoting === 'all' || (quoting === 'text' && isText), format);
   });
   const names = columns.map(({ name }) => fieldText(literal(name, STRING), quoting === 'all', format));
-  const header = format.header ? String(await job.session.evaluate(joined(names, format))) : undefined;
+  const heading = format.header ? [String(await job.session.evaluate(joined(names, format)))] : [];
+  const top = [...(format.preamble ?? []), ...heading];
   const lineEnd = format.rowDelimiter ?? (format.values === 'copy' ? '\r\n' : '\n');
   return linesWriter(job, {
     ...format,
@@ -27,7 +28,7 @@ export async function delimitedWriter(
     extension: '.csv',
     line: joined(fields, format),
     lineEnd,
-    header,
+    header: top.length > 0 ? top.join(lineEnd) : undefined,
   });
 }
 

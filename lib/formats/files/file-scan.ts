@@ -9,6 +9,7 @@ import { arrayType, type Field, field, INTEGER, STRING } from '../../plan/types.
 import type { Value } from '../../plan/values.ts';
 import { columnsRead } from '../../plan/walk.ts';
 import type { Job } from '../../runtime/job.ts';
+import { batchingIfNeeded } from './batches.ts';
 import type { DataFile } from './data-file.ts';
 import { partitionFields } from './partitions.ts';
 
@@ -52,9 +53,7 @@ export function fileScan<File extends DataFile>(
   fileColumns: readonly FileColumn<File>[],
 ): Scan {
   const fields = [...rows.fields, ...fileColumns].map(({ name, type }) => field(name, type));
-  const open = async (request: ScanRequest): Promise<string> => {
-    const wanted = await filesThatPass(job, files, fileColumns, request);
-    if (wanted.length === 0) return emptySelect(fields);
+  const select = async (wanted: readonly File[]): Promise<string> => {
     const names = rows.fields.map((_, index) => `f${index}`);
     const outputs = [
       ...rows.fields.map(({ type }, index) => `f${index}::${typeSql(type)}`),
@@ -64,6 +63,11 @@ export function fileScan<File extends DataFile>(
       }),
     ];
     return `SELECT ${outputs.join(', ') || '1'} FROM (${await rows.select(wanted)}) AS files(${[...names, 'file']})`;
+  };
+  const selectWithinDisk = batchingIfNeeded(job, origin, fields, files, select);
+  const open = async (request: ScanRequest): Promise<string> => {
+    const wanted = await filesThatPass(job, files, fileColumns, request);
+    return wanted.length === 0 ? emptySelect(fields) : selectWithinDisk(wanted);
   };
   return scan({ origin, open }, fields);
 }

@@ -23,7 +23,7 @@ const LEAF_TYPES: Readonly<Record<string, DataType>> = {
   HUGEINT: LONG,
 };
 
-export const MAX_JSON_DEPTH = 100;
+const MAX_COLUMN_DEPTH = 100;
 
 /** The fields of all the records that a SELECT gives as `json`. Values of mixed kinds are strings, as in Spark. */
 export async function inferFields(job: Job, records: string, format: JsonFormat): Promise<Field[]> {
@@ -40,8 +40,11 @@ function keepOrder(token: string, colon: string | undefined): string {
 }
 
 function typeOf(structure: Json, format: JsonFormat, depth: number): DataType {
-  if (depth > MAX_JSON_DEPTH) {
-    throw new MyelinError('TooDeep', `The JSON nests more than ${MAX_JSON_DEPTH} levels deep.`);
+  if (depth > MAX_COLUMN_DEPTH) {
+    throw new MyelinError(
+      'TooDeep',
+      `The JSON nests more than ${MAX_COLUMN_DEPTH} levels deep, which is too deep for a column.`,
+    );
   }
   if (Array.isArray(structure)) return arrayType(typeOf(structure[0] ?? null, format, depth + 1));
   if (!isJsonObject(structure))
@@ -49,14 +52,19 @@ function typeOf(structure: Json, format: JsonFormat, depth: number): DataType {
   const fields = Object.entries(structure).map(([key, member]) =>
     field(key.slice(1), typeOf(member, format, depth + 1)),
   );
-  refuseTwins(fields);
+  checkNames(fields);
   if (format.fieldOrder !== 'appearance') fields.sort((a, b) => (a.name < b.name ? -1 : 1));
   return structType(fields);
 }
 
-function refuseTwins(fields: readonly Field[]): void {
+function checkNames(fields: readonly Field[]): void {
   const seen = new Map<string, string>();
   for (const { name } of fields) {
+    if (!name)
+      throw new MyelinError(
+        'UnnamedColumn',
+        'The JSON has an empty key, which cannot be a column. Give a schema without it.',
+      );
     const twin = seen.get(foldName(name));
     if (twin !== undefined) {
       const message = `The JSON has both '${twin}' and '${name}', which cannot both be columns. Give a schema that names one.`;

@@ -1,4 +1,4 @@
-import { MyelinError, UnsupportedError } from '../../core/errors.ts';
+import { errorCode, locate, MyelinError, UnsupportedError } from '../../core/errors.ts';
 import { quoteName, quoteText } from '../../engine/duckdb/syntax.ts';
 import { type Field, isNested, isTimestamp, STRING, structType, typeName } from '../../plan/types.ts';
 import type { Job } from '../../runtime/job.ts';
@@ -76,7 +76,11 @@ async function parsedRows(
 }
 
 async function objectFields(job: Job, files: readonly JsonFile[], format: JsonFormat): Promise<Field[]> {
-  const fields = await inferFields(job, recordsSql(files), format);
+  const fields = await inferFields(job, recordsSql(files), format).catch((error) => {
+    throw errorCode(error) === 'QueryFailed'
+      ? error
+      : locate(error, { file: files.length === 1 ? files[0]?.name : undefined });
+  });
   if (fields.length > 0) return fields;
   const { rows } = await job.session.query(
     `SELECT file, left(json, 40) FROM (${recordsSql(files)}) WHERE NOT starts_with(json, '{') LIMIT 1`,

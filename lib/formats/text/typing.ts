@@ -99,7 +99,17 @@ export function withTypes(job: Job, rows: FileRows, fields: readonly Field[], ru
   };
 }
 
-const DECIMAL_COMMA = /[^\d,]*\d[\d. ]*,(\d{1,2}|\d{4,})[^\d,]*/;
+const SERIAL_DATE = {
+  shape: /\d{5,7}/,
+  reading: 'a year, although it looks like the day number of a spreadsheet',
+};
+
+/** Text that Spark reads without complaint, and almost surely not as it was meant. */
+const DOUBTS: Partial<Record<DataType['kind'], { readonly shape: RegExp; readonly reading: string }>> = {
+  decimal: { shape: /[^\d,]*\d[\d. ]*,(\d{1,2}|\d{4,})[^\d,]*/, reading: 'if its comma separated thousands' },
+  date: SERIAL_DATE,
+  timestamp: SERIAL_DATE,
+};
 
 async function reportMisfits(
   job: Job,
@@ -110,7 +120,8 @@ async function reportMisfits(
 ): Promise<void> {
   const file = present(texts.columns.at(-1));
   const measures = columns.flatMap(({ text, value, misfit }) => {
-    const doubtful = value.type.kind === 'decimal' ? or(misfit, matches(text, DECIMAL_COMMA)) : misfit;
+    const doubt = DOUBTS[value.type.kind];
+    const doubtful = doubt ? or(misfit, matches(text, doubt.shape)) : misfit;
     const first = (of: Expr, where: Expr): Expr =>
       call(
         { name: 'first', role: 'aggregate', duckdb: ([a], sql) => sql.aggregate('first', [a]) },
@@ -134,7 +145,7 @@ async function reportMisfits(
     const such = `'${example.slice(0, 60)}' in '${files[Number(fileIndex)]?.name}'`;
     const advice = adviceOn(example, type);
     if (count === 0n) {
-      job.warn(`The commas of '${text.name}' were dropped as thousands separators, as in ${such}.${advice}`);
+      job.warn(`In '${text.name}', ${such} was read as ${DOUBTS[type.kind]?.reading}.${advice}`);
       continue;
     }
     const problem = `${count} value(s) of '${text.name}' are not ${typeName(type)}, such as ${such}.`;
