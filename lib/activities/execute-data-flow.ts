@@ -27,12 +27,11 @@ export const activityType: ActivityType = {
     const artifact = context.diagnostics.attempt(() => artifactOf(activity, context.workspace), at);
     if (!artifact) return;
     context.needs(artifact);
-    if (artifact.properties.type === 'Flowlet') {
-      throw new InvalidError(
-        'NotADataFlow',
-        `'${artifact.name}' is a flowlet, which only a data flow can use.`,
-        { at },
-      );
+    const { type = 'MappingDataFlow' } = artifact.properties;
+    if (type !== 'MappingDataFlow') {
+      throw new InvalidError('NotADataFlow', `'${artifact.name}' is a ${type}, not a mapping data flow.`, {
+        at,
+      });
     }
     const given = Object.keys(objectAt(referenceOf(activity), 'parameters'));
     for (const { name, defaultValue } of DataFlow.of(artifact).script.parameters) {

@@ -4,16 +4,13 @@ import type { Session } from '../engine/duckdb/session.ts';
 import type { ArtifactCheck } from '../workspace/check-context.ts';
 import { Compiler } from './compiler.ts';
 import { DataFlow } from './definition.ts';
-import { timestampText } from './environment.ts';
-
-const DATA_FLOW_TYPES = ['MappingDataFlow', 'Flowlet'];
+import { bareScope, timestampText } from './environment.ts';
+import { bindUserFunction } from './expressions/calls.ts';
+import { functionsIn } from './libraries.ts';
 
 /** Compiles every stream as a run would, over the sources' projections in place of their data. */
-export const checkDataFlow: ArtifactCheck = async (artifact, context) => {
+const checkScript: ArtifactCheck = async (artifact, context) => {
   const { workspace, diagnostics } = context;
-  const type = textAt(artifact.properties, 'type') ?? 'MappingDataFlow';
-  if (!DATA_FLOW_TYPES.includes(type))
-    throw new UnsupportedError(`data flow ${type}`, { at: artifact.locate('type') });
   const flow = DataFlow.of(artifact);
   const compiler = await Compiler.open(
     flow,
@@ -29,9 +26,29 @@ export const checkDataFlow: ArtifactCheck = async (artifact, context) => {
   for (const statement of flow.script.statements) {
     await compiler.compile(statement).catch((error: unknown) => diagnostics.report(error));
   }
-  if (type !== 'Flowlet' && flow.statementsOf('sink').length === 0) {
+  if (artifact.properties.type !== 'Flowlet' && flow.statementsOf('sink').length === 0) {
     diagnostics.warn('NoSink', 'The data flow has no sink, so a run does nothing.');
   }
+};
+
+const checkLibrary: ArtifactCheck = async (artifact, context) => {
+  const scope = bareScope(() => context.shared(openSession));
+  for (const own of functionsIn(artifact)) {
+    await bindUserFunction(own, [], scope).catch((error: unknown) => context.diagnostics.report(error));
+  }
+};
+
+const CHECKS = new Map([
+  ['MappingDataFlow', checkScript],
+  ['Flowlet', checkScript],
+  ['UDFLibrary', checkLibrary],
+]);
+
+export const checkDataFlow: ArtifactCheck = (artifact, context) => {
+  const type = textAt(artifact.properties, 'type') ?? 'MappingDataFlow';
+  const check = CHECKS.get(type);
+  if (!check) throw new UnsupportedError(`data flow ${type}`, { at: artifact.locate('type') });
+  return check(artifact, context);
 };
 
 /** An engine with no data in it, for the constant expressions in options and patterns. */

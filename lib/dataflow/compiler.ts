@@ -5,14 +5,15 @@ import type { DataFlow } from './definition.ts';
 import type { EndpointStep } from './endpoints/connector.ts';
 import { planSink } from './endpoints/sink.ts';
 import { planSource } from './endpoints/source.ts';
-import { type Arguments, type Environment, evaluateConstants } from './environment.ts';
+import { type Arguments, bareScope, type Environment } from './environment.ts';
 import { newBinder } from './expressions/calls.ts';
 import type { Cache, FlowScope, ParameterValue } from './expressions/scope.ts';
 import { FLOWLET_INPUT, FLOWLET_OUTPUT, type FlowletCall, flowletCall, flowletPorts } from './flowlets.ts';
+import { userFunctionsOf } from './libraries.ts';
 import { Options } from './options.ts';
 import { bindParameters } from './parameters.ts';
 import { partitioningOf, withPartitionHint } from './partitioning.ts';
-import type { PlannedSink, PlannedStream } from './planned.ts';
+import { isSink, type PlannedSink, type PlannedStream } from './planned.ts';
 import { isCall, type Statement } from './script/syntax.ts';
 import { type Loss, NO_STREAM, type Stream, visibleRows } from './stream.ts';
 import { findTransformation, TRANSFORMATIONS } from './transformations/catalogue.ts';
@@ -42,10 +43,11 @@ export class Compiler {
     this.#arguments = args;
     this.#caller = caller;
     this.#scope = {
+      ...bareScope(environment.session),
       parameters: this.#parameters,
+      functions: userFunctionsOf(flow, environment),
       startTime: environment.startTime,
       isProvisional: environment.job === undefined,
-      evaluate: async (exprs) => evaluateConstants(await environment.session(), exprs),
       cache: (name) => this.#cache(name),
       locate: (offset) => flow.locate(offset),
       warn: (message, offset) => environment.warn(message, flow.locate(offset)),
@@ -200,10 +202,6 @@ export class Compiler {
     const rows = (await this.#environment.cachedRows?.(sink)) ?? visibleRows(sink.stream);
     return { rows, keys: sink.cache.keys, incomplete: sink.stream.incomplete };
   }
-}
-
-function isSink(planned: PlannedStream): planned is PlannedSink {
-  return 'write' in planned;
 }
 
 function transform(step: Step): Promise<Stream | Stream[]> {

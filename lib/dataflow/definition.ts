@@ -70,7 +70,7 @@ export class DataFlow {
   }
 }
 
-function scriptOf(properties: JsonObject): string {
+export function scriptOf(properties: JsonObject): string {
   const lines = arrayAt(properties, 'typeProperties', 'scriptLines');
   return lines.length > 0 ? lines.join('\n') : (textAt(properties, 'typeProperties', 'script') ?? '');
 }

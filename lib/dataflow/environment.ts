@@ -1,13 +1,12 @@
-import { formatPosition, type Position } from '../core/errors.ts';
+import { formatPosition, InvalidError, type Position } from '../core/errors.ts';
 import type { JsonObject } from '../core/json.ts';
 import type { Session } from '../engine/duckdb/session.ts';
 import { project, SINGLE_ROW } from '../plan/build.ts';
-import type { Expr } from '../plan/expressions.ts';
 import type { Relation } from '../plan/relations.ts';
-import type { Value } from '../plan/values.ts';
 import type { Job } from '../runtime/job.ts';
 import type { CheckContext } from '../workspace/check-context.ts';
 import type { Workspace } from '../workspace/workspace.ts';
+import type { FlowScope } from './expressions/scope.ts';
 import type { PlannedSink } from './planned.ts';
 import type { Progress } from './progress.ts';
 
@@ -44,12 +43,24 @@ export function jobEnvironment(job: Job): Environment {
   };
 }
 
-export async function evaluateConstants(session: Session, exprs: readonly Expr[]): Promise<readonly Value[]> {
-  const [row = []] = await session.rows(
-    project(
-      SINGLE_ROW,
-      exprs.map((expr) => ({ name: 'value', expr })),
-    ),
-  );
-  return row;
+/** The scope of an expression outside any data flow. */
+export function bareScope(session: Environment['session']): FlowScope {
+  return {
+    parameters: new Map(),
+    functions: [],
+    startTime: timestampText(new Date()),
+    isProvisional: false,
+    async evaluate(exprs) {
+      const constants = project(
+        SINGLE_ROW,
+        exprs.map((expr) => ({ name: 'value', expr })),
+      );
+      const [row = []] = await (await session()).rows(constants);
+      return row;
+    },
+    cache: (name) =>
+      Promise.reject(new InvalidError('StreamNotFound', `There is no cache sink named '${name}'.`)),
+    locate: () => ({}),
+    warn: () => undefined,
+  };
 }

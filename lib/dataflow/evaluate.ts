@@ -1,24 +1,17 @@
-import { InvalidError } from '../core/errors.ts';
 import type { Json } from '../core/json.ts';
 import { lineAndColumn } from '../core/text.ts';
 import { Engine } from '../engine/duckdb/engine.ts';
 import type { Session } from '../engine/duckdb/session.ts';
 import { toJson } from '../plan/values.ts';
-import { evaluateConstants, timestampText } from './environment.ts';
+import { bareScope } from './environment.ts';
 import { newBinder } from './expressions/calls.ts';
 import { parseWholeExpression } from './script/expressions.ts';
 
 /** The value of an expression that reads no stream. */
 export async function evaluateDataFlowExpression(session: Session, text: string): Promise<Json> {
   const binder = newBinder({
-    parameters: new Map(),
-    startTime: timestampText(new Date()),
-    isProvisional: false,
-    evaluate: (exprs) => evaluateConstants(session, exprs),
-    cache: (name) =>
-      Promise.reject(new InvalidError('StreamNotFound', `There is no cache sink named '${name}'.`)),
+    ...bareScope(async () => session),
     locate: (offset) => lineAndColumn(text, offset),
-    warn: () => undefined,
   });
   const expr = await binder.bind(parseWholeExpression(text));
   return toJson(await session.evaluate(expr), expr.type);

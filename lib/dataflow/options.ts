@@ -41,7 +41,9 @@ export class Options {
   /** Refuses every option that none of these names. */
   allowOnly(owner: string, ...tables: readonly OptionNames[]): void {
     const known = tables.flatMap(({ options = [], ignoredOptions = [] }) => [...options, ...ignoredOptions]);
-    for (const { node } of this.#options.values()) {
+    for (const { node, value } of this.#options.values()) {
+      // Studio leaves empty options behind when a source or sink changes its type.
+      if (value === '' && this.isSettled(node.name)) continue;
       if (known.some((name) => sameName(name, node.name))) continue;
       throw this.unsupported(node.name, `${owner} option ${node.name}`, didYouMean(node.name, known).trim());
     }

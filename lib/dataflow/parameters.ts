@@ -37,7 +37,9 @@ async function defaultOf(
   binder: Binder,
 ): Promise<ParameterValue> {
   const { name, type, defaultValue } = parameter;
-  if (defaultValue) return bindValue(defaultValue, parameter, binder);
+  // Studio lets a parameter default to itself, which means no default.
+  const isItself = defaultValue?.kind === 'variable' && sameName(defaultValue.name, name);
+  if (defaultValue && !isItself) return bindValue(defaultValue, parameter, binder);
   if (binder.scope.flow.isProvisional) return standIn(type);
   const suggestion = didYouMean(
     name,

@@ -20,10 +20,16 @@ export type SinkWriter = (job: Job, rows: Relation) => Promise<number>;
 
 export interface PlannedSink extends PlannedStream {
   readonly write: SinkWriter;
+  /** False where alterRow or the keys decide which rows count as written. */
+  readonly writesEveryRow: boolean;
   /** Set for a cache sink, whose rows are kept and not written. */
   readonly cache?: { readonly keys: readonly string[]; readonly isOutput: boolean };
   /** The store and format, as the activity's output names them. */
   readonly description: JsonObject;
+}
+
+export function isSink(planned: PlannedStream): planned is PlannedSink {
+  return 'write' in planned;
 }
 
 /** These streams and all that they read, each after its inputs. */

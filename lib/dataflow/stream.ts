@@ -40,7 +40,7 @@ export interface Stream {
   readonly marks: ReadonlyMap<string, Column>;
   /** Carried until the rows next change, so that they are counted in the same pass as the rows. */
   readonly losses: readonly (Loss & { readonly when: Column })[];
-  /** There may be more columns, which only the data can tell. Set only while checking. */
+  /** There may be more columns, which only the data can tell. Set while checking, and for a source with no data. */
   readonly incomplete: boolean;
 }
 

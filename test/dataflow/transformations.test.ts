@@ -190,6 +190,16 @@ const CASES: Record<string, [script: string, names: string, rows: Json[][]]> = {
       [4, 30],
     ],
   ],
+  'window takes a range of time': [
+    `sales derive(day = toDate('2024-01-01') + id * id) ~> d\nd window(asc(day, true), startRange: -days(5), endRange: 0L, n = count())${pick('id', 'n')}`,
+    'id n',
+    [
+      [1, 1],
+      [2, 2],
+      [3, 2],
+      [4, 1],
+    ],
+  ],
   'rank leaves gaps after ties': [
     `sales rank(desc(amount, false), output(r as long), dense: false)${pick('id', 'r')}`,
     'id r',

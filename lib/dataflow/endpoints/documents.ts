@@ -3,12 +3,16 @@ import { readDocuments } from '../../formats/documents/read.ts';
 import { writeDocuments } from '../../formats/documents/write.ts';
 import { filter, project } from '../../plan/build.ts';
 import { compare } from '../../plan/operators.ts';
+import { field, LONG, STRING } from '../../plan/types.ts';
 import type { Job } from '../../runtime/job.ts';
+import { SYSTEM_FIELDS } from '../../stores/documents/container.ts';
 import { text } from '../functions/definition.ts';
 import type { Connector, Endpoint } from './connector.ts';
 import { POLICY_OPTIONS, UpdateMethod } from './policies.ts';
 
 const MODES = { insert: 'insert', upsert: 'upsert', update: 'replace', delete: 'delete' } as const;
+
+const SYSTEM_COLUMNS = ['id', ...SYSTEM_FIELDS].map((name) => field(name, name === '_ts' ? LONG : STRING));
 
 function addressOf(job: Job, endpoint: Endpoint): DocumentAddress {
   const container = endpoint.options.text('container') ?? '';
@@ -36,6 +40,7 @@ export const documents: Connector = {
         };
       }
       return {
+        addedColumns: reading.systemFields ? SYSTEM_COLUMNS : [],
         read: (job) => readDocuments(job, addressOf(job, endpoint), reading),
         readAs: (job, fields) => readDocuments(job, addressOf(job, endpoint), { ...reading, fields }),
       };

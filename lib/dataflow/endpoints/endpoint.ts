@@ -20,6 +20,7 @@ export const CONNECTORS = {
   documents: async () => (await import('./documents.ts')).documents,
   cdm: async () => (await import('./cdm.ts')).cdm,
   workspaceTable: async () => (await import('./workspace-table.ts')).workspaceTable,
+  rest: async () => (await import('./rest.ts')).rest,
   cache: async () => (await import('./cache.ts')).cache,
 } satisfies Record<string, () => Promise<Connector>>;
 

@@ -77,6 +77,10 @@ export function fileFormat({ options, statement }: Endpoint, ofDataset: FileForm
     ...DATA_FLOW_CSV,
     matchBy: format.header ? 'name' : 'position',
     skipLines: options.integer('skipLines') ?? format.skipLines,
+    preamble: [
+      ...Array(Math.max(options.integer('emptyLinesAsHeader') ?? 0, 0)).fill(''),
+      ...options.texts('header'),
+    ],
     multiLine: options.flag('multiLineRow'),
     quoting: options.flag('quoteAll') ? 'all' : 'needed',
     dateFormat,

@@ -26,9 +26,16 @@ export const fileSink: Connector['sink'] = {
       'dateFormat',
       'timestampFormat',
     ],
-    ...['partitionFileNames', 'filePattern', 'rowUrlColumn', 'rowFolderUrlColumn'],
+    ...[
+      'partitionFileNames',
+      'filePattern',
+      'rowUrlColumn',
+      'rowFolderUrlColumn',
+      'header',
+      'emptyLinesAsHeader',
+    ],
   ],
-  ignoredOptions: [...STORAGE_SINK_OPTIONS.ignoredOptions, 'compressionLevel'],
+  ignoredOptions: [...STORAGE_SINK_OPTIONS.ignoredOptions, 'compressionLevel', 'manifestType'],
   alsoReads: (endpoint) => [...partitionKeys(endpoint), ...[pathColumnOf(endpoint)?.name ?? []].flat()],
   plan(endpoint, { mapped, extra }) {
     const { options } = endpoint;

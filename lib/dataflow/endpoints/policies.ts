@@ -6,6 +6,7 @@ import { inList, not } from '../../plan/operators.ts';
 import type { Relation } from '../../plan/relations.ts';
 import type { Job } from '../../runtime/job.ts';
 import { text } from '../functions/definition.ts';
+import type { Options } from '../options.ts';
 import { append } from '../stream.ts';
 import type { Policy } from '../transformations/rows.ts';
 import type { Endpoint, SinkColumns } from './connector.ts';
@@ -19,6 +20,10 @@ const SWITCHES = {
 } as const;
 
 export const POLICY_OPTIONS = [...Object.values(SWITCHES), 'keys'];
+
+export function changesByKey(options: Options): boolean {
+  return [SWITCHES.upsert, SWITCHES.update, SWITCHES.delete].some((name) => options.flag(name));
+}
 
 /** What a table sink may do with its rows, and the columns that find the rows to change. */
 export class UpdateMethod {

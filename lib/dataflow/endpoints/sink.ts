@@ -4,12 +4,13 @@ import { convert } from '../../plan/operators.ts';
 import { STRING } from '../../plan/types.ts';
 import type { OptionNames } from '../options.ts';
 import { withPartitionHint } from '../partitioning.ts';
-import type { PlannedSink } from '../planned.ts';
+import type { PlannedSink, SinkWriter } from '../planned.ts';
 import { columnsNamed, type Mapping, POLICY_MARK, reshape, type Stream } from '../stream.ts';
 import { MAPPING_OPTIONS, mappingOf } from '../transformations/columns.ts';
 import { clauses, declarations } from '../transformations/transformation.ts';
 import type { Endpoint, EndpointStep } from './connector.ts';
 import { resolveEndpoint } from './endpoint.ts';
+import { changesByKey } from './policies.ts';
 
 export const SINK_OPTIONS = {
   options: ['store', 'format', 'allowSchemaDrift', 'validateSchema', 'saveOrder', ...MAPPING_OPTIONS],
@@ -17,7 +18,7 @@ export const SINK_OPTIONS = {
 
 export async function planSink(
   step: EndpointStep,
-): Promise<Pick<PlannedSink, 'stream' | 'write' | 'cache' | 'description'>> {
+): Promise<Omit<PlannedSink, 'name' | 'kind' | 'inputs' | 'inputLosses'>> {
   const { endpoint, connector, store } = await resolveEndpoint(step);
   if (!connector.sink) throw new UnsupportedError(`data flow sink ${store}`);
   const { options, input } = step;
@@ -38,9 +39,18 @@ export async function planSink(
   const stream: Stream = { ...rows, columns: rows.columns.slice(0, mappings.length), incomplete };
   return {
     stream: withPartitionHint(stream, step.partitioning),
-    write,
+    write: mappings.length > 0 ? write : writeNothing(step),
+    writesEveryRow: mappings.length > 0 && marks.size === 0 && !changesByKey(options),
     cache: store === 'cache' ? { keys: options.texts('keys'), isOutput: options.flag('output') } : undefined,
     description: { store, format: options.text('format') ?? endpoint.datasetFormat?.kind ?? '' },
+  };
+}
+
+/** For a source that has no projection and finds no files. */
+function writeNothing({ name }: EndpointStep): SinkWriter {
+  return async (job) => {
+    job.warn(`The sink '${name}' gets no columns, and is left as it was.`);
+    return 0;
   };
 }
 

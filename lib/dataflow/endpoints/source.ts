@@ -56,6 +56,13 @@ interface Declared extends Field {
   readonly format?: string;
 }
 
+interface Reading {
+  readonly endpoint: Endpoint;
+  readonly reader: SourceReader;
+  readonly job: Job;
+  readonly wantsDrift: boolean;
+}
+
 /** The projection's columns in their declared types, then any drifted ones that something downstream can see. */
 export async function planSource(step: EndpointStep): Promise<Stream> {
   const { endpoint, connector, store } = await resolveEndpoint(step);
@@ -69,50 +76,33 @@ export async function planSource(step: EndpointStep): Promise<Stream> {
   const added = (reader.addedColumns ?? []).filter(
     (column) => !projection.some((own) => sameName(own.name, column.name)),
   );
-  const count = options.integer('limit');
-  if (!environment.job)
-    return newStream(values([...projection, ...added], []), name, projection.length === 0);
-  const wantsDrift =
-    projection.length === 0 ||
-    (options.flag('allowSchemaDrift') &&
-      !options.flag('useSchema') &&
-      driftMatters(step.flow, step.statement));
-  const rows = await readRows(
-    environment.job,
-    reader,
-    projection,
-    wantsDrift || options.flag('validateSchema'),
-    endpoint,
-  );
-  const found = newStream(count === undefined || count < 0 ? rows : limit(rows, count), name);
-  return project(found, [...projection, ...added], { endpoint, reader, job: environment.job, wantsDrift });
+  const [declared, count] = [[...projection, ...added], options.integer('limit')];
+  const { job } = environment;
+  if (!job) return newStream(values(declared, []), name, projection.length === 0);
+  const allowsDrift = options.flag('allowSchemaDrift') && !options.flag('useSchema');
+  const wantsDrift = projection.length === 0 || (allowsDrift && driftMatters(step.flow, step.statement));
+  const reading = { endpoint, reader, job, wantsDrift };
+  const rows = projection.length > 0 ? await readDeclared(declared, reading) : await reader.read(job);
+  const isUnknown = projection.length === 0 && rows.columns.length === 0;
+  const found = newStream(count === undefined || count < 0 ? rows : limit(rows, count), name, isUnknown);
+  return project(found, declared, reading);
 }
 
-async function readRows(
-  job: Job,
-  reader: SourceReader,
-  projection: readonly Declared[],
-  looks: boolean,
-  endpoint: Endpoint,
-): Promise<Relation> {
-  if (!reader.readAs || projection.length === 0) return reader.read(job);
-  // Dates and formatted numbers are read as text, for the projection's formats to convert.
-  const fields = projection.map(({ name, type, format }) =>
+/** Looks at the data for its columns only if drift or validation needs them. */
+async function readDeclared(declared: readonly Declared[], reading: Reading): Promise<Relation> {
+  const { reader, job, wantsDrift, endpoint } = reading;
+  if (!reader.readAs) return reader.read(job);
+  // Formatted dates and numbers are read as text, for the projection to convert.
+  const fields = declared.map(({ name, type, format }) =>
     field(name, format || formatsOf(type, endpoint.options).length > 0 ? types.STRING : type),
   );
-  if (!looks) return reader.readAs(job, fields);
+  const validates = endpoint.options.flag('validateSchema');
+  if (!wantsDrift && !validates) return reader.readAs(job, fields);
   const { columns } = await reader.read(job);
   const has = (list: readonly Field[], { name }: Field): boolean =>
     list.some((other) => sameName(other.name, name));
-  const kept = endpoint.options.flag('validateSchema') ? fields.filter((own) => has(columns, own)) : fields;
+  const kept = validates ? fields.filter((own) => has(columns, own)) : fields;
   return reader.readAs(job, [...kept, ...columns.filter((column) => !has(fields, column))]);
-}
-
-interface Reading {
-  readonly endpoint: Endpoint;
-  readonly reader: SourceReader;
-  readonly job: Job;
-  readonly wantsDrift: boolean;
 }
 
 async function project(found: Stream, declared: readonly Declared[], reading: Reading): Promise<Stream> {

@@ -6,8 +6,8 @@ import { countRows } from '../../plan/operators.ts';
 import type { Relation } from '../../plan/relations.ts';
 import { columnsRead, nodesOf } from '../../plan/walk.ts';
 import type { Job } from '../../runtime/job.ts';
-import { type PlannedSink, type PlannedStream, upstreamOf } from '../planned.ts';
-import { type Loss, POLICY_MARK } from '../stream.ts';
+import { isSink, type PlannedSink, type PlannedStream, upstreamOf } from '../planned.ts';
+import type { Loss } from '../stream.ts';
 import { Demand, isAsGoodAsStored, keepsRowsOf, substitute } from './plans.ts';
 
 export interface StreamMetrics {
@@ -95,11 +95,11 @@ export class Executor {
   #endsQuery(planned: PlannedStream): boolean {
     const [reader, ...others] = this.#readersOf(planned);
     if (!reader) return false;
-    const { relation, losses, marks } = planned.stream;
+    const { relation, losses } = planned.stream;
     if (others.length > 0 || reader.inputs.length > 1 || !keepsRowsOf(reader.stream.relation, relation))
       return true;
-    // A sink counts what it writes, which is every row unless alterRow has marked them.
-    return reader.kind === 'sink' && (losses.length > 0 || marks.has(POLICY_MARK));
+    // Otherwise the sink's own count serves.
+    return isSink(reader) && (losses.length > 0 || !reader.writesEveryRow);
   }
 
   #current(relation: Relation): Relation {

@@ -3,7 +3,7 @@ import { didYouMean, sameName } from '../../core/names.ts';
 import { type Expr, sortKey } from '../../plan/expressions.ts';
 import type { FunctionInfo, Modifiers } from '../../plan/functions/definition.ts';
 import { dataFlowFunctionNames, FUNCTIONS, findForm, UNSUPPORTED_FUNCTIONS } from '../functions/catalogue.ts';
-import { CONVERSION_TESTS, CONVERSIONS, lossOf } from '../functions/conversion.ts';
+import { CONVERSION_TESTS, CONVERSIONS, convertTo, lossOf } from '../functions/conversion.ts';
 import { IDLE_ZONE_ARGUMENTS } from '../functions/dates.ts';
 import { struct } from '../functions/definition.ts';
 import type { Form, FormArguments } from '../functions/form.ts';
@@ -11,7 +11,7 @@ import type { CallNode } from '../script/syntax.ts';
 import type { Stream } from '../stream.ts';
 import { Binder, type CompoundBinder, UNKNOWN } from './binder.ts';
 import { bindMappings } from './mappings.ts';
-import type { FlowScope } from './scope.ts';
+import type { FlowScope, UserFunction } from './scope.ts';
 
 /** The arguments, from this position on, are worked out beforehand where they can be: formats, patterns and sizes. */
 const SETTINGS_FROM: Readonly<Record<string, number>> = {
@@ -45,6 +45,8 @@ const bindCompound: CompoundBinder = async (node, binder) => {
   if (form) return bindForm(form, node, binder);
   const info = node.cache === undefined ? FUNCTIONS.find(node.name) : undefined;
   if (info) return bindFunction(info, node, binder);
+  const own = binder.scope.flow.functions.find(({ name }) => sameName(name, node.name));
+  if (own) return [await bindUserCall(own, node, binder)];
   if (UNSUPPORTED_FUNCTIONS.some((name) => sameName(name, node.name))) {
     throw new UnsupportedError(`data flow function ${node.name}`);
   }
@@ -52,16 +54,36 @@ const bindCompound: CompoundBinder = async (node, binder) => {
   throw binder.invalid(node, message, 'UnknownFunction');
 };
 
+async function bindUserCall(own: UserFunction, node: CallNode, binder: Binder): Promise<Expr> {
+  checkCount([own.takes.length, own.takes.length], node, binder);
+  const args: Expr[] = [];
+  for (const arg of node.args) args.push(await binder.bind(arg));
+  return bindUserFunction(own, args, binder.scope.flow);
+}
+
+/** A function's body sees only its arguments, and cannot call another of the user's functions. */
+export async function bindUserFunction(
+  own: UserFunction,
+  args: readonly Expr[],
+  flow: FlowScope,
+): Promise<Expr> {
+  const named = own.takes.map((type, index) => [`i${index + 1}`, convertTo(args[index] ?? UNKNOWN, type)]);
+  const inner = newBinder({ ...flow, functions: [], parameters: new Map(), locate: own.locate });
+  return convertTo(await inner.withVariables(Object.fromEntries(named)).bind(own.body), own.returns);
+}
+
+function checkCount([least, most]: Form['count'], node: CallNode, binder: Binder): void {
+  if (node.args.length >= least && node.args.length <= most) return;
+  const range = least === most ? least : `${least} ${Number.isFinite(most) ? `to ${most}` : 'or more'}`;
+  throw binder.invalid(
+    node,
+    `${node.name} takes ${range} arguments, not ${node.args.length}.`,
+    'WrongArgumentCount',
+  );
+}
+
 async function bindForm(form: Form, node: CallNode, binder: Binder): Promise<Expr[]> {
-  const [least, most] = form.count;
-  if (node.args.length < least || node.args.length > most) {
-    const range = least === most ? least : `${least} ${Number.isFinite(most) ? `to ${most}` : 'or more'}`;
-    throw binder.invalid(
-      node,
-      `${node.name} takes ${range} arguments, not ${node.args.length}.`,
-      'WrongArgumentCount',
-    );
-  }
+  checkCount(form.count, node, binder);
   return [await form.bind(node.args as FormArguments, binder, node)].flat();
 }
 

@@ -2,12 +2,19 @@ import { UnsupportedError } from '../../core/errors.ts';
 import { type Expr, literal } from '../../plan/expressions.ts';
 import { cast } from '../../plan/functions/cast.ts';
 import { and } from '../../plan/operators.ts';
-import { INTEGER, STRING } from '../../plan/types.ts';
+import { type DataType, INTEGER, STRING } from '../../plan/types.ts';
 import { spark } from '../functions/definition.ts';
 import { type Assignment, type CallNode, descendants, isCall, type Node } from '../script/syntax.ts';
 import { scriptTypeName } from '../script/types.ts';
 import type { Mapping, StreamColumn } from '../stream.ts';
 import type { Binder } from './binder.ts';
+
+/** What a pattern's `type` is, where it is not the type's kind. It has no sizes or members. */
+const PATTERN_TYPES: Partial<Record<DataType['kind'], string>> = {
+  struct: 'complex',
+  timestamp_ntz: 'timestamp',
+  null: 'any',
+};
 
 /** A column, or a field of one, that a pattern is tried on. */
 interface Candidate extends Mapping {
@@ -102,7 +109,9 @@ export async function matchColumns(nodes: readonly Node[], binder: Binder): Prom
 
 async function bindTest(test: CallNode, candidate: Candidate, binder: Binder): Promise<Expr> {
   const [argument] = test.args;
-  if (!argument || test.args.length > 1) throw binder.invalid(test, `${test.name} takes one argument.`);
+  if (!argument) throw binder.invalid(test, `${test.name} needs an argument.`);
+  if (test.args.length > 1)
+    throw new UnsupportedError('deep column traversal', { at: binder.scope.flow.locate(test.offset) });
   if (isCall(test, 'patternMatch'))
     return spark('rlike', literal(candidate.name, STRING), await binder.bind(argument));
   return binder.condition(argument);
@@ -136,7 +145,7 @@ function describe({ name, expr, position, origin }: Candidate): Record<string, E
   return {
     $$: literal(name, STRING),
     name: literal(name, STRING),
-    type: literal(scriptTypeName(expr.type), STRING),
+    type: literal(PATTERN_TYPES[expr.type.kind] ?? expr.type.kind, STRING),
     stream: literal(origin, STRING),
     origin: literal(origin, STRING),
     position: literal(position, INTEGER),

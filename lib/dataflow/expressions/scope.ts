@@ -3,7 +3,7 @@ import type { CallModifiers, Column, Expr } from '../../plan/expressions.ts';
 import type { Relation } from '../../plan/relations.ts';
 import type { DataType } from '../../plan/types.ts';
 import type { Value } from '../../plan/values.ts';
-import type { Node } from '../script/syntax.ts';
+import type { FunctionDeclaration, Node } from '../script/syntax.ts';
 import type { Loss, Stream } from '../stream.ts';
 
 /** The rows of a cache sink, and the columns that `lookup` finds them by. */
@@ -19,10 +19,15 @@ export type ParameterValue =
   | Expr
   | { readonly kind: 'deferred'; readonly node: Node; readonly type: DataType; readonly flow: FlowScope };
 
+export interface UserFunction extends FunctionDeclaration {
+  locate(offset: number): Position;
+}
+
 /** What all the expressions of one data flow share. */
 export interface FlowScope {
   /** By folded name. */
   readonly parameters: ReadonlyMap<string, ParameterValue>;
+  readonly functions: readonly UserFunction[];
   /** What the current time is for the whole run, as a timestamp's text. */
   readonly startTime: string;
   /** True while checking, when parameters may hold stand-in values and streams may have unknown columns. */

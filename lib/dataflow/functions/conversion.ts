@@ -1,6 +1,6 @@
 import { InvalidError } from '../../core/errors.ts';
 import { sameName } from '../../core/names.ts';
-import { caseWhen, type Expr, literal } from '../../plan/expressions.ts';
+import { type Case, caseWhen, type Expr, type Literal, literal } from '../../plan/expressions.ts';
 import { cast, castMayGiveNull } from '../../plan/functions/cast.ts';
 import type { ComposedDefinition, Definitions } from '../../plan/functions/definition.ts';
 import {
@@ -34,6 +34,14 @@ export function convertTo(operand: Expr, type: DataType, format?: string | Expr,
   const from = operand.type;
   if (type.kind === 'null' || types.sameType(from, type)) return operand;
   if (from.kind === 'null') return literal(null, type);
+  if (isChoiceOfLiterals(operand)) {
+    // Converted inside the choice, each literal is converted once and not for every row.
+    const each = (value: Expr): Expr => convertTo(value, type, format, locale);
+    return caseWhen(
+      operand.branches.map(({ when, value }) => ({ when, value: each(value) })),
+      each(operand.otherwise),
+    );
+  }
   if (type.kind === 'string') return toText(operand, pattern, locale);
   if (isNested(type) || type.kind === 'binary') return convertParts(operand, type);
   if (pattern && isTemporal(type) && !isTemporal(from)) {
@@ -43,6 +51,13 @@ export function convertTo(operand: Expr, type: DataType, format?: string | Expr,
     return decimalParse(operand, pattern, type, locale);
   if (isNumeric(from) && isTimestamp(type)) return spark('timestamp_millis', cast(operand, LONG));
   return cast(isNumeric(from) && type.kind === 'date' ? cast(operand, STRING) : operand, type);
+}
+
+function isChoiceOfLiterals(expr: Expr): expr is Case & { readonly otherwise: Literal } {
+  return (
+    expr.kind === 'case' &&
+    [expr.otherwise, ...expr.branches.map(({ value }) => value)].every(({ kind }) => kind === 'literal')
+  );
 }
 
 export function isTemporal(type: DataType): boolean {
@@ -84,8 +99,8 @@ function convertParts(operand: Expr, type: DataType): Expr {
 
 /** The loss that a conversion may cause. Empty text is no loss. */
 export function lossOf(operand: Expr, result: Expr): Loss[] {
-  if (operand.kind === 'literal' || isNested(operand.type) || !castMayGiveNull(operand.type, result.type))
-    return [];
+  const isWrittenOut = operand.kind === 'literal' || isChoiceOfLiterals(operand);
+  if (isWrittenOut || isNested(operand.type) || !castMayGiveNull(operand.type, result.type)) return [];
   const hasValue = operand.type.kind === 'string' ? compare('<>', operand, text('')) : isNotNull(operand);
   const source = operand.kind === 'column' ? ` of '${operand.name}'` : '';
   return [

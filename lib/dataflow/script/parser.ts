@@ -1,7 +1,7 @@
 import { parseArguments, parseExpression } from './expressions.ts';
 import { Scanner } from './scanner.ts';
-import type { Parameter, Script, Statement } from './syntax.ts';
-import { parseType } from './types.ts';
+import type { FunctionDeclaration, Parameter, Script, Statement } from './syntax.ts';
+import { parseAsType, parseType } from './types.ts';
 
 export function parseScript(text: string): Script {
   const scanner = new Scanner(text);
@@ -13,11 +13,25 @@ export function parseScript(text: string): Script {
   return { text, parameters, statements };
 }
 
+export function parseLibrary(text: string): FunctionDeclaration[] {
+  const scanner = new Scanner(text);
+  const functions: FunctionDeclaration[] = [];
+  while (!scanner.atEnd()) {
+    const name = scanner.name('a function name');
+    scanner.expect('(');
+    const takes = scanner.list(')', () => parseType(scanner));
+    const returns = parseAsType(scanner);
+    scanner.expect('=');
+    functions.push({ name, takes, returns, body: parseExpression(scanner) });
+    if (!scanner.atEnd()) scanner.expect(',');
+  }
+  return functions;
+}
+
 function parseParameter(scanner: Scanner): Parameter {
   const offset = scanner.skip();
   const name = scanner.name('a parameter name');
-  if (!scanner.match(/as\b/y)) scanner.unexpected("'as'");
-  const type = parseType(scanner);
+  const type = parseAsType(scanner);
   if (!scanner.accept('(')) return { name, type, offset };
   const defaultValue = parseExpression(scanner);
   scanner.expect(')');

@@ -87,6 +87,14 @@ export interface Parameter {
   readonly offset: number;
 }
 
+/** `name(types) as type = body`, in a library. The body knows its arguments as i1, i2 and so on. */
+export interface FunctionDeclaration {
+  readonly name: string;
+  readonly takes: readonly DataType[];
+  readonly returns: DataType;
+  readonly body: Node;
+}
+
 /** `inputs kind(args) ~> name@(branches)`. */
 export interface Statement {
   /** A branch of a split or a flowlet is `name@branch`. */

@@ -40,6 +40,11 @@ export function parseType(scanner: Scanner): DataType {
   });
 }
 
+export function parseAsType(scanner: Scanner): DataType {
+  if (!scanner.match(/as\b/y)) scanner.unexpected("'as'");
+  return parseType(scanner);
+}
+
 function parseElementType(scanner: Scanner): DataType {
   if (scanner.accept('(')) {
     const fields = scanner.list(')', () => parseMember(scanner));
@@ -70,8 +75,7 @@ function parseElementType(scanner: Scanner): DataType {
 
 function parseMember(scanner: Scanner): types.Field {
   const name = scanner.name('a field name');
-  if (!scanner.match(/as\b/y)) scanner.unexpected("'as'");
-  const type = parseType(scanner);
+  const type = parseAsType(scanner);
   parseQuotedText(scanner);
   return field(name, type);
 }

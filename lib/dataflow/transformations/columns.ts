@@ -4,7 +4,7 @@ import { unnest } from '../../plan/build.ts';
 import { caseWhen, type Expr, FALSE, literal } from '../../plan/expressions.ts';
 import { isNull } from '../../plan/operators.ts';
 import { STRING } from '../../plan/types.ts';
-import { sameExpr } from '../../plan/walk.ts';
+import { rewrite, sameExpr } from '../../plan/walk.ts';
 import type { Binder } from '../expressions/binder.ts';
 import { bindMappings, hasPattern } from '../expressions/mappings.ts';
 import { convertTo, lossOf } from '../functions/conversion.ts';
@@ -111,7 +111,15 @@ export function computeColumns(stream: Stream, additions: readonly Addition[]): 
   const losses = additions.flatMap((addition, index) => {
     const result = present(results[index]);
     return addition.losses.map(({ when, description }) => ({
-      when: caseWhen([{ when: isNull(result), value: when }], FALSE),
+      when: caseWhen(
+        [
+          {
+            when: isNull(result),
+            value: rewrite(when, (part) => (part === addition.expr ? result : undefined)),
+          },
+        ],
+        FALSE,
+      ),
       description: `${description} for the column '${addition.name}'`,
       result,
     }));

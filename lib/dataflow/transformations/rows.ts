@@ -22,7 +22,7 @@ export const split: Transformation = {
   async apply({ statement, input, body, options, binder, countLoss }) {
     const conditions: Expr[] = [];
     for (const node of body) conditions.push(await binder.with({ onLoss: countLoss }).condition(node));
-    if (![0, 1].includes(statement.branches.length - conditions.length) || conditions.length === 0) {
+    if (![0, 1].includes(statement.branches.length - conditions.length)) {
       throw binder.invalid(
         statement,
         'split names a branch for each condition, and may name one more for the rest.',

@@ -1,44 +1,45 @@
-import { type Expr, type Frame, literal } from '../../plan/expressions.ts';
+import { type Expr, type Frame, literal, type SortKey } from '../../plan/expressions.ts';
 import { cast } from '../../plan/functions/cast.ts';
 import { applyFunction } from '../../plan/functions/catalogue.ts';
-import { LONG } from '../../plan/types.ts';
+import { LONG, TIMESTAMP } from '../../plan/types.ts';
+import type { Binder } from '../expressions/binder.ts';
 import { bindMappings } from '../expressions/mappings.ts';
+import { isTemporal } from '../functions/conversion.ts';
 import { rowPosition, spark } from '../functions/definition.ts';
 import type { Options } from '../options.ts';
+import { isCall, type Node } from '../script/syntax.ts';
 import { append, extend } from '../stream.ts';
 import { clauseArguments, declarations, onlyOne, sortKeys, type Transformation } from './transformation.ts';
 
 export const window: Transformation = {
   hasBody: true,
   clauses: ['over', 'asc', 'desc'],
-  options: ['startRowOffset', 'endRowOffset', 'startRangeOffset', 'endRangeOffset', 'caseInsensitive'],
+  options: ['startRowOffset', 'endRowOffset', 'startRange', 'endRange', 'caseInsensitive'],
   async apply(step) {
-    const { input, binder } = step;
+    const { input, binder, options } = step;
     const partitionBy: Expr[] = [];
-    for (const node of clauseArguments(step, 'over')) {
-      const isNamed = node.kind === 'assignment' || (node.kind === 'call' && node.name === 'each');
-      partitionBy.push(
-        ...(isNamed
-          ? (await bindMappings([node], binder)).map(({ expr }) => expr)
-          : await binder.bindList(node)),
-      );
-    }
-    const over = { partitionBy, orderBy: await sortKeys(step), frame: frameOf(step.options) };
-    const additions = await bindMappings(step.body, binder.with({ aggregation: { over } }));
-    return extend(input, additions, step.name);
+    for (const node of clauseArguments(step, 'over')) partitionBy.push(...(await keysOf(node, binder)));
+    const frame = frameOf('rows', 'RowOffset', options) ?? frameOf('range', 'Range', options);
+    const keys = await sortKeys(step);
+    const over = { partitionBy, orderBy: frame?.unit === 'range' ? keys.map(inMilliseconds) : keys, frame };
+    return extend(input, await bindMappings(step.body, binder.with({ aggregation: { over } })), step.name);
   },
 };
 
-function frameOf(options: Options): Frame | undefined {
-  for (const [unit, word] of [
-    ['rows', 'Row'],
-    ['range', 'Range'],
-  ] as const) {
-    const [start, end] = [options.integer(`start${word}Offset`), options.integer(`end${word}Offset`)];
-    if (start === undefined && end === undefined) continue;
-    return { unit, start: start ?? Number.NEGATIVE_INFINITY, end: end ?? Number.POSITIVE_INFINITY };
-  }
-  return undefined;
+async function keysOf(node: Node, binder: Binder): Promise<Expr[]> {
+  if (node.kind !== 'assignment' && !isCall(node, 'each')) return binder.bindList(node);
+  return (await bindMappings([node], binder)).map(({ expr }) => expr);
+}
+
+function frameOf(unit: Frame['unit'], suffix: string, options: Options): Frame | undefined {
+  const [start, end] = [options.integer(`start${suffix}`), options.integer(`end${suffix}`)];
+  if (start === undefined && end === undefined) return undefined;
+  return { unit, start: start ?? Number.NEGATIVE_INFINITY, end: end ?? Number.POSITIVE_INFINITY };
+}
+
+/** A range of time is given as durations, such as `days(1)`. */
+function inMilliseconds(key: SortKey): SortKey {
+  return isTemporal(key.expr.type) ? { ...key, expr: spark('unix_millis', cast(key.expr, TIMESTAMP)) } : key;
 }
 
 export const rank: Transformation = {

@@ -1,0 +1,207 @@
+import { once } from 'node:events';
+import { utimes } from 'node:fs/promises';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { join } from 'node:path';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { dataset, expression, linkedService } from '../connectors/artifacts.ts';
+import { jsonLines, sorted, testFlow } from './support.ts';
+
+const csv = (more: string) =>
+  `source(${more}, format: 'delimited', fileSystem: 'c', folderPath: 'in') ~> t\n`;
+const KEEP = "t sink(format: 'delta', fileSystem: 'c', folderPath: 'out') ~> out";
+
+describe('file sources', () => {
+  it('read CSV with the defaults of a data flow', async () => {
+    const flow = await testFlow(csv('allowSchemaDrift: true'), { data: { 'lake/c/in/a.csv': '"a\\"b",\n' } });
+    expect(await flow.preview('t')).toEqual([{ Column_1: 'a"b', Column_2: null }]);
+  });
+
+  it('keep a quoted line break with multiLineRow', async () => {
+    const flow = await testFlow(csv('multiLineRow: true'), { data: { 'lake/c/in/a.csv': '1,"a\nb"\n' } });
+    expect(sorted(await flow.preview('t'))).toEqual([['1', 'a\nb']]);
+  });
+
+  it('convert to the projection with its formats, and say what is lost or missing', async () => {
+    const projection = "output(day as date 'dd.MM.yyyy', n as integer, town as string)";
+    const flow = await testFlow(csv(`${projection}, columnNamesAsHeader: true, skipLines: 1`) + KEEP, {
+      data: { 'lake/c/in/a.csv': 'Title\nN,day,twon\n1,05.03.2024,x\n"1,5",2024-03-05,y\n' },
+    });
+    const { warnings } = await flow.run();
+    expect(sorted(await flow.delta('out'))).toEqual([
+      ['2024-03-05', 1, null],
+      [null, null, null],
+    ]);
+    expect(warnings.join('\n')).toMatch(
+      /no column 'town', so it is null.*1 value of 'day' .* date.*1 value of 'N' .* integer/s,
+    );
+  });
+
+  it('meet a projection by position when there is no header', async () => {
+    const flow = await testFlow(csv('output(a as integer, b as string)'), {
+      data: { 'lake/c/in/a.csv': '1,x\n' },
+    });
+    expect(await flow.preview('t')).toEqual([{ a: 1, b: 'x' }]);
+  });
+
+  it('fail on a missing column with validateSchema', async () => {
+    const flow = await testFlow(csv('output(b as string), columnNamesAsHeader: true, validateSchema: true'), {
+      data: { 'lake/c/in/a.csv': 'a\n1\n' },
+    });
+    await expect(flow.preview('t')).rejects.toThrow("has no column 'b'");
+  });
+
+  it('infer the types of drifted columns only', async () => {
+    const flow = await testFlow(
+      csv(
+        'output(a as string), columnNamesAsHeader: true, allowSchemaDrift: true, inferDriftedColumnTypes: true',
+      ) + KEEP,
+      {
+        data: { 'lake/c/in/a.csv': 'a,b\n007,007\n' },
+      },
+    );
+    expect(await flow.preview('t')).toEqual([{ a: '007', b: 7 }]);
+  });
+
+  it('add partition folders and the file name', async () => {
+    const flow = await testFlow(
+      csv("wildcardPaths: ['in/**/*.csv'], partitionRootPath: 'in', rowUrlColumn: 'file', limit: 1"),
+      {
+        data: { 'lake/c/in/year=2024/a.csv': 'x\ny\n' },
+      },
+    );
+    expect(await flow.preview('t')).toEqual([{ Column_1: 'x', year: 2024, file: '/in/year=2024/a.csv' }]);
+  });
+
+  it('fail on no files unless told to allow it', async () => {
+    await expect((await testFlow(csv('output(a as string)'))).preview('t')).rejects.toThrow(/c\/in/);
+    expect(await (await testFlow(csv('output(a as string), ignoreNoFilesFound: true'))).preview('t')).toEqual(
+      [],
+    );
+  });
+
+  it('leave a sink alone when there are neither files nor a projection', async () => {
+    const flow = await testFlow(csv('ignoreNoFilesFound: true') + KEEP);
+    expect((await flow.run()).warnings).toEqual([expect.stringContaining('gets no columns')]);
+  });
+
+  it('read only the files that are new since the last run', async () => {
+    const flow = await testFlow(
+      csv("output(a as string), enableCdc: true, mode: 'read', skipInitialLoad: false") + KEEP,
+      { data: { 'lake/c/in/a.csv': 'x\n' } },
+    );
+    await utimes(join(flow.runtime.dataFolder, 'lake/c/in/a.csv'), 1000, 1000);
+    await flow.run();
+    await flow.file('in/b.csv').write('y\n');
+    await flow.run();
+    await flow.run();
+    expect(sorted(await flow.delta('out'))).toEqual([['x'], ['y']]);
+  });
+
+  it('take dataset parameters from the activity', async () => {
+    const location = { fileSystem: 'c', fileName: expression('@dataset().file') };
+    const flow = await testFlow('source() ~> t', {
+      references: { t: { dataset: { referenceName: 'Any' } } },
+      workspace: dataset(
+        'Any',
+        'DelimitedText',
+        'Lake',
+        { location, columnDelimiter: ';', firstRowAsHeader: true },
+        { parameters: { file: {} } },
+      ),
+      data: { 'lake/c/b.csv': 'a;b\n1;2\n' },
+    });
+    expect(await flow.preview('t', { datasetParameters: { t: { file: 'b.csv' } } })).toEqual([
+      { a: '1', b: '2' },
+    ]);
+  });
+
+  it('move files after the run, not in a preview, and survive a second delivery', async () => {
+    const flow = await testFlow(csv("moveFiles: ['in', 'done/old']") + KEEP, {
+      data: { 'lake/c/in/a.csv': 'x\n' },
+    });
+    await flow.preview('t');
+    const { output } = await flow.run({}, {}, 'job');
+    await flow.file('in/late.csv').write('y\n');
+    expect((await flow.run({}, {}, 'job')).output).toEqual(output);
+    expect([await flow.list('in'), await flow.list('done')]).toEqual([['late.csv'], ['old/a.csv']]);
+    expect(sorted(await flow.delta('out'))).toEqual([['x']]);
+  });
+
+  it('delete files only if every sink is written', async () => {
+    const flow = await testFlow(`${csv('purgeFiles: true')}t sink(format: 'table', tableName: 'T') ~> out`, {
+      data: { 'lake/c/in/a.csv': 'x\n' },
+    });
+    await flow.execute('CREATE TABLE T (Column_1 int)');
+    await expect(flow.run()).rejects.toThrow();
+    expect(await flow.list('in')).toEqual(['a.csv']);
+    await flow.execute('DROP TABLE T');
+    await flow.run();
+    expect(await flow.list('in')).toEqual([]);
+  });
+});
+
+describe('table and document sources', () => {
+  it('run a query or a procedure', async () => {
+    const flow = await testFlow(`source(format: 'query', query: 'SELECT 7 / 2 AS n') ~> q
+      source(format: 'procedure', schemaName: 'dbo', procedureName: 'Twice', inputs: ['@n' -> 4], resultSet: true) ~> p`);
+    await flow.execute('CREATE PROCEDURE Twice @n int AS SELECT @n * 2 AS n');
+    expect([await flow.preview('q'), await flow.preview('p')]).toEqual([[{ n: 3 }], [{ n: 8 }]]);
+  });
+
+  it('read only new rows by an incremental column', async () => {
+    const flow = await testFlow(
+      `source(format: 'table', tableName: 'T', enableCdc: true, mode: 'read', waterMarkColumn: 'n') ~> t\n${KEEP}`,
+    );
+    await flow.execute('CREATE TABLE T (n int); INSERT INTO T VALUES (9)');
+    await flow.run();
+    await flow.execute('INSERT INTO T VALUES (10)');
+    await flow.run();
+    await flow.run();
+    expect(sorted(await flow.delta('out'))).toEqual([[9], [10]]);
+  });
+
+  it('offer the system columns of documents', async () => {
+    const flow = await testFlow(
+      "source(output(n as long), format: 'document', container: 'items', systemColumns: true) ~> t\nt select(mapColumn(id, n, _ts)) ~> s",
+      { data: { 'cosmos/shop/items.jsonl': jsonLines({ id: 'k', n: 1 }) } },
+    );
+    expect(await flow.preview('s')).toEqual([{ id: 'k', n: 1, _ts: expect.any(Number) }]);
+  });
+
+  it('give the body and headers of each REST page', async () => {
+    const server = createServer(({ url }, response) => {
+      response.setHeader('x-page', url ?? '');
+      response.end(JSON.stringify(url === '/items?kind=a' ? { n: 1, next: '/more' } : { n: 2 }));
+    }).listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    onTestFinished(() => void server.close());
+    const flow = await testFlow(
+      `source(output(body as (n as integer), headers as [string,string]), format: 'rest', httpMethod: 'GET', entity: 'items',
+        queryParameters: ['kind' -> 'a'], paginationRules: ['AbsoluteUrl' -> '$.next']) ~> t
+      t select(mapColumn(body.n, page = headers['x-page'])) ~> s`,
+      {
+        references: { t: { linkedService: { referenceName: 'Api' } } },
+        workspace: linkedService('Api', 'RestService', {
+          url: `http://127.0.0.1:${(server.address() as AddressInfo).port}/`,
+          authenticationType: 'Anonymous',
+        }),
+      },
+    );
+    expect(sorted(await flow.preview('s'))).toEqual([
+      [1, '/items?kind=a'],
+      [2, '/more'],
+    ]);
+  });
+
+  it('read an earlier version of a Delta table', async () => {
+    const flow = await testFlow(
+      `source(output(n as long), format: 'document', container: 'items') ~> t\n${KEEP}
+      source(format: 'delta', fileSystem: 'c', folderPath: 'out', versionAsOf: 0L) ~> old`,
+      { data: { 'cosmos/shop/items.jsonl': jsonLines({ n: 1 }) } },
+    );
+    await flow.run();
+    await flow.run();
+    expect(await flow.preview('old')).toEqual([{ n: 1 }]);
+  });
+});
