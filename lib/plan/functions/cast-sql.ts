@@ -14,7 +14,9 @@ import {
   sameType,
 } from '../types.ts';
 import { parseTimestampText } from './dates/timestamp-text.ts';
+import { digitsOf } from './decimal-types.ts';
 import { intervalCountSql, intervalRange } from './intervals.ts';
+import { readDecimalSql } from './numbers/decimal-sql.ts';
 import { native } from './templates.ts';
 import { lambdaName, textSql } from './text-sql.ts';
 
@@ -30,6 +32,7 @@ export const INTEGRAL_BITS: Partial<Record<DataType['kind'], number>> = {
 /** Spark trims spaces and control characters from text before it casts. */
 const BLANK = String.raw`[\x00-\x20\x7f]*`;
 const DECIMAL_NUMBER = String.raw`[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?`;
+const PLAIN_NUMBER = String.raw`-?\d{1,30}(\.\d+)?`;
 const ISO_TIMESTAMP = String.raw`\d{4}-\d\d-\d\d([ T]([01]\d|2[0-3]):\d\d:\d\d(\.\d{1,9})?Z?)?`;
 
 const READ_TIMESTAMP = native([STRING, BOOLEAN], LONG, parseTimestampText);
@@ -37,7 +40,7 @@ const READ_TIMESTAMP = native([STRING, BOOLEAN], LONG, parseTimestampText);
 /** `exact` is TRY_CAST's rule: null instead of wrapping around, and no fraction in text read as a whole number. */
 export function castSql(value: string, from: DataType, to: DataType, sql: SqlContext, exact = false): string {
   if (sameType(from, to)) return value;
-  if (from.kind === 'null') return `CAST(NULL AS ${sql.type(to)})`;
+  if (from.kind === 'null') return `CAST(${value} AS ${sql.type(to)})`;
   if (to.kind === 'string') return textSql(value, from, sql);
   return `(${sql.share(value, (shared) => {
     if (isNested(from)) return fromNested(shared, from, to, sql, exact);
@@ -59,6 +62,12 @@ function trimmed(text: string, pattern: string): string {
   return `regexp_extract(${text}, '^${BLANK}${pattern}${BLANK}$', 1)`;
 }
 
+/** DuckDB rounds text such as 5e-9 by its first digit, however far past the scale that lies. */
+function digitsToDecimal(digits: string, approximate: string, to: DataType, sql: SqlContext): string {
+  const isNothing = `abs(${approximate}) < 1e-${digitsOf(to).scale + 1}`;
+  return `CASE WHEN ${isNothing} THEN 0::${sql.type(to)} ELSE ${readDecimalSql(digits, to, sql)} END`;
+}
+
 function fromText(text: string, to: DataType, sql: SqlContext, exact: boolean): string {
   const tryAs = (source: string): string => `TRY_CAST(${source} AS ${sql.type(to)})`;
   if (isIntegral(to)) {
@@ -70,11 +79,13 @@ function fromText(text: string, to: DataType, sql: SqlContext, exact: boolean): 
   if (isFloating(to)) {
     const unusual = trimmed(text, `(${DECIMAL_NUMBER}|[+-]?NaN|(?i:nan|[+-]?inf|[+-]?infinity))[dDfF]?`);
     const overflow = `CASE WHEN ${unusual} <> '' THEN ${tryAs(`if(contains(split_part(lower(${text}), 'e', 1), '-'), '-inf', 'inf')`)} END`;
-    return `CASE WHEN regexp_full_match(${text}, '-?\\d{1,30}(\\.\\d+)?') THEN ${tryAs(text)} ELSE coalesce(${tryAs(unusual)}, ${overflow}) END`;
+    return `CASE WHEN regexp_full_match(${text}, '${PLAIN_NUMBER}') THEN ${tryAs(text)} ELSE coalesce(${tryAs(unusual)}, ${overflow}) END`;
   }
   switch (to.kind) {
-    case 'decimal':
-      return `CASE WHEN regexp_full_match(${text}, '${DECIMAL_NUMBER}') THEN ${tryAs(text)} ELSE ${tryAs(trimmed(text, `(${DECIMAL_NUMBER})`))} END`;
+    case 'decimal': {
+      const number = trimmed(text, `(${DECIMAL_NUMBER})`);
+      return `CASE WHEN regexp_full_match(${text}, '${PLAIN_NUMBER}') THEN ${readDecimalSql(text, to, sql)} ELSE ${digitsToDecimal(number, `TRY_CAST(${number} AS DOUBLE)`, to, sql)} END`;
+    }
     case 'boolean':
       return `CASE WHEN regexp_full_match(${text}, '(?i)${BLANK}(t|true|y|yes|1)${BLANK}') THEN TRUE WHEN regexp_full_match(${text}, '(?i)${BLANK}(f|false|n|no|0)${BLANK}') THEN FALSE END`;
     case 'binary':
@@ -84,7 +95,7 @@ function fromText(text: string, to: DataType, sql: SqlContext, exact: boolean): 
     case 'date': {
       const date = trimmed(text, String.raw`\+?(\d{4,7}(?:-\d\d?){0,2}|\d{4,7}-\d\d?-\d\d?[ T](?s:.*))`);
       const padded = String.raw`regexp_extract(regexp_extract(${date}, '^[\d-]+') || '-1-1', '^\d+-\d+-\d+')`;
-      return `CASE WHEN strlen(${text}) = 10 AND ${tryAs(text)}::VARCHAR = ${text} THEN ${tryAs(text)} ELSE ${tryAs(padded)} END`;
+      return String.raw`CASE WHEN regexp_matches(${text}, '^\d{4}-\d\d-\d\d($|[ T])') THEN ${tryAs(`left(${text}, 10)`)} ELSE ${tryAs(padded)} END`;
     }
     default: {
       const unusual = `make_timestamp(${sql.native(READ_TIMESTAMP, [text, String(to.kind === 'timestamp')])})`;
@@ -117,8 +128,11 @@ function fromNumber(value: string, from: DataType, to: DataType, sql: SqlContext
   }
   if (from.kind === 'boolean') return `TRY_CAST(${value}::INTEGER AS ${type})`;
   // Through text, a double gives its shortest digits and a long decimal its nearest double, as in Java.
-  if (to.kind === 'decimal')
-    return `TRY_CAST(${isFloating(from) ? `${value}::DOUBLE::VARCHAR` : value} AS ${type})`;
+  if (to.kind === 'decimal') {
+    return isFloating(from)
+      ? digitsToDecimal(`${value}::DOUBLE::VARCHAR`, value, to, sql)
+      : `TRY_CAST(${value} AS ${type})`;
+  }
   if (isFloating(to)) {
     if (from.kind === 'double')
       return `coalesce(TRY_CAST(${value} AS FLOAT), (${value} * 'inf'::DOUBLE)::FLOAT)`;

@@ -1,5 +1,5 @@
 import { present } from '../../core/errors.ts';
-import { call, type Expr, literal } from '../expressions.ts';
+import { call, type Expr, type Literal, literal } from '../expressions.ts';
 import { convert } from '../operators.ts';
 import type { PlanFunction } from '../plan-function.ts';
 import {
@@ -19,7 +19,7 @@ import { digitsOf, wholeDigits } from './decimal-types.ts';
 import { typeMismatch } from './definition.ts';
 import { intervalRange } from './intervals.ts';
 import { argumentType } from './templates.ts';
-import { textSql } from './text-sql.ts';
+import { PLAIN_DECIMAL_SCALE, textSql } from './text-sql.ts';
 
 const CAST: PlanFunction = {
   name: 'cast',
@@ -39,6 +39,13 @@ const DISPLAY: PlanFunction = {
   spark: ([value]) => `coalesce(CAST(${value} AS STRING), 'NULL')`,
 };
 
+const foldedCasts = new WeakSet<Expr>();
+
+/** Whether the user wrote this literal as it is, rather than a cast of another. */
+export function isWrittenLiteral(expr: Expr): expr is Literal {
+  return expr.kind === 'literal' && expr.value !== null && !foldedCasts.has(expr);
+}
+
 /** Spark's CAST with ANSI mode off: bad text gives null, fractions are cut off and whole numbers wrap around. */
 export function cast(expr: Expr, type: DataType): Expr {
   if (sameType(expr.type, type))
@@ -46,7 +53,11 @@ export function cast(expr: Expr, type: DataType): Expr {
   checkCast(expr.type, type);
   const folded = expr.kind === 'literal' ? foldCast(expr.value, expr.type, type) : undefined;
   const nullable = expr.nullable || castMayGiveNull(expr.type, type);
-  if (folded !== undefined) return { ...literal(folded, type), nullable };
+  if (folded !== undefined) {
+    const result = { ...literal(folded, type), nullable };
+    foldedCasts.add(result);
+    return result;
+  }
   return widensIntegral(expr.type, type) ? convert(expr, type) : call(CAST, [expr], type, { nullable });
 }
 
@@ -136,7 +147,7 @@ function foldCast(value: Value, from: DataType, to: DataType): Value | undefined
   if (from.kind === 'string' && (to.kind === 'date' || isTimestamp(to))) return foldDateTime(text, to);
   if (from.kind === 'date' && isTimestamp(to)) return `${text} 00:00:00`;
   if (from.kind !== 'string' && from.kind !== 'decimal' && !isIntegral(from)) return undefined;
-  if (to.kind === 'string') return text;
+  if (to.kind === 'string') return digitsOf(from).scale > PLAIN_DECIMAL_SCALE ? undefined : text;
   const [, whole, fraction = ''] = /^(-?(?:0|[1-9]\d*))(?:\.(\d+))?$/.exec(text) ?? [];
   if (whole === undefined) return undefined;
   if (to.kind === 'double') return Number(text);

@@ -1,6 +1,6 @@
 import { present } from '../../core/errors.ts';
 import { sameName } from '../../core/names.ts';
-import type { Expr } from '../expressions.ts';
+import { type Expr, literal } from '../expressions.ts';
 import {
   arrayType,
   type DataType,
@@ -19,7 +19,7 @@ import {
   structType,
   typeName,
 } from '../types.ts';
-import { cast, castMayGiveNull } from './cast.ts';
+import { cast, castMayGiveNull, isWrittenLiteral } from './cast.ts';
 import { digitsOf, widerDecimal } from './decimal-types.ts';
 import { typeMismatch } from './definition.ts';
 
@@ -112,20 +112,22 @@ function noCommonType(exprs: readonly Expr[], what: string): Error {
 /** Beside a decimal, a whole-number literal counts only the digits that it has. */
 export function asDecimal(expr: Expr): Expr {
   if (!isIntegral(expr.type)) return expr;
-  const { precision } = digitsOf(expr.type);
-  const written = expr.kind === 'literal' && expr.value !== null && expr.type.kind !== 'byte';
-  return cast(expr, decimalType(written ? String(expr.value).replace('-', '').length : precision, 0));
+  if (!isWrittenLiteral(expr) || expr.type.kind === 'byte')
+    return cast(expr, decimalType(digitsOf(expr.type).precision, 0));
+  const digits = String(expr.value);
+  return literal(digits, decimalType(digits.replace('-', '').length, 0));
 }
 
 /** The two sides of a comparison, in one type. Text takes the other side's type. */
 export function comparable(left: Expr, right: Expr, operator: string): [Expr, Expr] {
-  const type = comparisonType(left, right, operator) ?? comparisonType(right, left, operator);
+  const hasDecimal = left.type.kind === 'decimal' || right.type.kind === 'decimal';
+  const [a, b] = hasDecimal ? [asDecimal(left), asDecimal(right)] : [left, right];
+  const type = comparisonType(a.type, b.type, operator) ?? comparisonType(b.type, a.type, operator);
   if (!type) throw noCommonType([left, right], `'${operator}'`);
-  return [cast(left, type), cast(right, type)];
+  return [cast(a, type), cast(b, type)];
 }
 
-function comparisonType(one: Expr, other: Expr, operator: string): DataType | undefined {
-  const [a, b] = [one.type, other.type];
+function comparisonType(a: DataType, b: DataType, operator: string): DataType | undefined {
   if (a.kind === 'string' && b.kind !== 'null' && !isNested(b)) return b.kind === 'decimal' ? DOUBLE : b;
   if (a.kind === 'boolean' && isNumeric(b) && ['=', '<>', '<=>'].includes(operator)) return b;
   if (a.kind === 'struct' && b.kind === 'struct' && a.fields.length === b.fields.length) {
@@ -133,6 +135,5 @@ function comparisonType(one: Expr, other: Expr, operator: string): DataType | un
     const renamed = b.fields.map((member, index) => ({ ...member, name: present(a.fields[index]).name }));
     return widerType(a, structType(renamed), false);
   }
-  const hasDecimal = a.kind === 'decimal' || b.kind === 'decimal';
-  return hasDecimal ? widerType(asDecimal(one).type, asDecimal(other).type, false) : widerType(a, b, false);
+  return widerType(a, b, false);
 }

@@ -1,4 +1,5 @@
 import { InvalidError, present } from '../../core/errors.ts';
+import { didYouMean } from '../../core/names.ts';
 import { type CallModifiers, type Column, call, type Expr, lambda, newColumn } from '../expressions.ts';
 import type { PlanFunction, SqlTemplate } from '../plan-function.ts';
 import { type DataType, type Field, typeName } from '../types.ts';
@@ -107,7 +108,12 @@ export class FunctionTable {
 
   apply(name: string, args: readonly Argument[], modifiers: Modifiers = {}): Expr {
     const entry = this.#entries.get(name.toLowerCase());
-    if (!entry) throw new InvalidError('UnknownFunction', `There is no function named '${name}'.`);
+    if (!entry) {
+      throw new InvalidError(
+        'UnknownFunction',
+        `There is no function named '${name}'.${didYouMean(name, this.names())}`,
+      );
+    }
     const candidates = entry.overloads.filter((overload) => takesCount(overload, args.length));
     let problem = '';
     for (const definition of candidates) {

@@ -1,4 +1,4 @@
-import { InvalidError, UnsupportedError } from '../../core/errors.ts';
+import { InvalidError } from '../../core/errors.ts';
 import { type Expr, literal } from '../expressions.ts';
 import { type DataType, field, LONG, structType, typeName } from '../types.ts';
 
@@ -53,7 +53,10 @@ export function intervalLiteral(parts: readonly { readonly amount: string; reado
     return { unit, count: BigInt(Math.round(Number(amount) * (multiple * UNIT_SIZES[unit]))) };
   });
   if (new Set(terms.map(({ unit }) => unit in MONTH_UNITS)).size !== 1) {
-    throw new UnsupportedError('an interval of both months and days', { advice: 'Add them one at a time.' });
+    throw new InvalidError(
+      'InvalidInterval',
+      'One interval cannot hold both months and days. Add them one at a time.',
+    );
   }
   const total = terms.reduce((sum, { count }) => sum + count, 0n);
   return literal([total], intervalType(...terms.map(({ unit }) => unit)));

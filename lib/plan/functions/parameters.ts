@@ -3,6 +3,7 @@ import {
   arrayType,
   type DataType,
   DOUBLE,
+  decimalType,
   INTEGER,
   isIntegral,
   isNumeric,
@@ -14,6 +15,7 @@ import {
 import type { Value } from '../values.ts';
 import { cast } from './cast.ts';
 import { implicitCast } from './coercion.ts';
+import { digitsOf } from './decimal-types.ts';
 import type { Arguments, LambdaRule, TypeRule } from './definition.ts';
 
 export function rule(expects: string, accept: TypeRule['accept']): TypeRule {
@@ -64,6 +66,18 @@ export const ORDERED = rule('a value that can be ordered', (arg) => (hasOrder(ar
 export const NUMERIC = rule('a number', (arg) => {
   if (isNumeric(arg.type)) return arg;
   return arg.type.kind === 'string' || arg.type.kind === 'null' ? cast(arg, DOUBLE) : undefined;
+});
+
+const FLOATING_DIGITS: Partial<Record<DataType['kind'], DataType>> = {
+  float: decimalType(14, 7),
+  double: decimalType(30, 15),
+  string: decimalType(38, 18),
+};
+
+/** A number of any type, as the decimal that Spark converts it to. */
+export const DECIMAL = rule('a number', (arg) => {
+  const { precision, scale } = digitsOf(FLOATING_DIGITS[arg.type.kind] ?? arg.type);
+  return implicitCast(arg, decimalType(precision, scale));
 });
 
 function hasOrder(type: DataType): boolean {

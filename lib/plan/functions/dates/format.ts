@@ -98,6 +98,7 @@ function fieldText(field: PatternField, clock: Clock, dialect: PatternDialect, l
   const number = NUMBERS[letter]?.(clock) ?? 0;
   const named = (names: Names, index: number): string => (count > 3 ? names.long : names.short)[index] ?? '';
   if (letter === 'E') return named(calendarNames(locale).days, weekday(clock));
+  if (letter === 'F' && dialect === 'spark') return String(((clock.day - 1) % 7) + 1);
   if (letter === 'a') return clock.hour < 12 ? 'AM' : 'PM';
   if (letter === 'G') return count > 3 && dialect === 'spark' ? 'Anno Domini' : 'AD';
   if ('ML'.includes(letter) && count > 2) return named(calendarNames(locale).months, number - 1);

@@ -6,10 +6,12 @@ export type Zone = (milliseconds: number) => number;
 const DAY_MS = 86_400_000;
 
 /** Java's three-letter zone ids, where the time zone database has none or another. */
-const SHORT_IDS: Readonly<Record<string, string>> = { Z: '+0', UT: '+0', EST: '-5', MST: '-7', HST: '-10' };
+const SHORT_IDS = new Map(Object.entries({ Z: '+0', EST: '-5', MST: '-7', HST: '-10' }));
 
-function fixedOffset(text: string): number | undefined {
-  const match = /^(?:UTC?|GMT)?(?:([+-])(\d\d?)(?::?(\d\d?))??(?::?(\d\d))??)?$/.exec(text);
+/** The offset in seconds of a zone whose id states it. */
+export function fixedOffset(id: string): number | undefined {
+  const text = SHORT_IDS.get(id) ?? id;
+  const match = /^(?:UTC?|GMT)?(?:([+-])(\d\d?)(?::?(\d\d?))?(?::?(\d\d))?)?$/.exec(text);
   if (!match || text === '') return undefined;
   const [, sign, hours = 0, minutes = 0, seconds = 0] = match;
   const offset = Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds);
@@ -18,7 +20,7 @@ function fixedOffset(text: string): number | undefined {
 
 /** A zone by any id that Java takes: `+01:00`, `GMT-8`, `PST`, `Europe/Paris`. */
 export const findZone = cached((id): Zone | undefined => {
-  const offset = fixedOffset(Object.hasOwn(SHORT_IDS, id) ? (SHORT_IDS[id] ?? id) : id);
+  const offset = fixedOffset(id);
   if (offset !== undefined) return () => offset;
   if (!/^[A-Z]/.test(id)) return undefined;
   try {

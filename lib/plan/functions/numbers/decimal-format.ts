@@ -32,7 +32,9 @@ const MAX_PATTERN_LENGTH = 500;
 const EXACT_DIGITS = 60;
 
 function affixText(affix: string): string {
-  return affix.replace(/'([^']*)'|¤/g, (token, quoted?: string) => (token === '¤' ? '$' : quoted || "'"));
+  return affix.replace(/''|'((?:[^']|'')+)'|¤/g, (token, quoted?: string) =>
+    token === '¤' ? '$' : (quoted ?? token).replaceAll("''", "'"),
+  );
 }
 
 export const numberPattern = cached((pattern): NumberPattern => {
@@ -101,15 +103,22 @@ export function formatNumber(digits: string, isDouble: boolean, pattern: string,
   const short = parseExact(isDouble && Number.isFinite(scaled) ? String(scaled) : unsigned);
   let value = isDouble ? short : { ...short, scale: short.scale - format.shift };
   if (isDouble && value.scale > format.maxFraction) value = parseExact(scaled.toPrecision(EXACT_DIGITS));
-  const scientific = format.exponentDigits > 0;
-  const roundedFor = (exponent: number): Exact =>
-    rescale({ ...value, scale: value.scale + exponent }, format.maxFraction, 'half-even');
-  let exponent = scientific ? exponentOf(value, format) : 0;
-  // Rounding may add a digit, as 9.99 becomes 10.0.
-  if (scientific)
-    exponent = exponentOf({ ...roundedFor(exponent), scale: format.maxFraction - exponent }, format);
-  const power = `E${exponent < 0 ? '-' : ''}${String(Math.abs(exponent)).padStart(format.exponentDigits, '0')}`;
-  return prefix + digitsText(roundedFor(exponent), format, locale) + (scientific ? power : '') + suffix;
+  const body =
+    format.exponentDigits > 0
+      ? scientificText(value, format, locale)
+      : digitsText(rescale(value, format.maxFraction, 'half-even'), format, locale);
+  return prefix + body + suffix;
+}
+
+/** With an exponent, the pattern counts significant digits, wherever the point falls. */
+function scientificText(value: Exact, format: NumberPattern, locale: string): string {
+  const extraDigits = String(value.units).length - format.maxWhole - format.maxFraction;
+  const { units, scale } = rescale(value, value.scale - extraDigits, 'half-even');
+  const exponent = exponentOf({ units, scale }, format);
+  const wholeDigits = units === 0n ? format.minWhole : String(units).length - scale - exponent;
+  const minFraction = format.minWhole + format.minFraction - wholeDigits;
+  const mantissa = digitsText({ units, scale: scale + exponent }, { ...format, minFraction }, locale);
+  return `${mantissa}E${exponent < 0 ? '-' : ''}${String(Math.abs(exponent)).padStart(format.exponentDigits, '0')}`;
 }
 
 function digitsText(value: Exact, format: NumberPattern, locale: string): string {

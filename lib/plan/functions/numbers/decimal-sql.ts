@@ -11,11 +11,23 @@ export interface Operand extends Digits {
   readonly sql: string;
 }
 
+/** Held in 64 bits, which DuckDB handles many times faster than 128. */
+const NARROW: Digits = { precision: 18, scale: 6 };
+const NARROW_SQL = 'DECIMAL(18,6)';
+const FITS_NARROW = String.raw`-?\d{1,12}(\.\d{1,6})?`;
+
 const CALCULATE = native([STRING, STRING, STRING, INTEGER], STRING, calculate);
 
 export function operand(sql: string, type: DataType): Operand {
   const { precision, scale } = digitsOf(type);
   return { sql, precision, scale };
+}
+
+/** Reads a number's digits as a decimal, rounding half up. Null if it does not fit. Repeats `digits`. */
+export function readDecimalSql(digits: string, to: DataType, sql: SqlContext): string {
+  const tryAs = (source: string): string => `TRY_CAST(${source} AS ${sql.type(to)})`;
+  if (digitsOf(to).precision <= NARROW.precision) return tryAs(digits);
+  return `CASE WHEN regexp_full_match(${digits}, '${FITS_NARROW}') THEN ${tryAs(`${digits}::${NARROW_SQL}`)} ELSE ${tryAs(digits)} END`;
 }
 
 /** The result in BigInt arithmetic, whatever the operands' size. */
@@ -38,7 +50,33 @@ export function decimalSql(
   to: DataType,
   sql: SqlContext,
 ): string {
-  const fast = operator === '/' ? quotient(a, b, digitsOf(to).scale) : direct(operator, a, b);
+  const general = sizedSql(operator, a, b, to, sql);
+  const wide = [a, b].filter(isWide);
+  if ((operator !== '*' && operator !== '/') || wide.length === 0) return general;
+  // Types such as decimal(38,18) mostly hold short numbers, whose product fits once the spare zeros are gone.
+  const loseNothing = wide.map(
+    (value) =>
+      `TRY_CAST(${narrowed(value).sql} AS DECIMAL(${value.precision},${value.scale})) = ${value.sql}`,
+  );
+  return `CASE WHEN ${loseNothing.join(' AND ')} THEN ${sizedSql(operator, narrowed(a), narrowed(b), to, sql)} ELSE ${general} END`;
+}
+
+function isWide({ precision, scale }: Digits): boolean {
+  return precision > NARROW.precision && scale > NARROW.scale;
+}
+
+function narrowed(value: Operand): Operand {
+  return isWide(value) ? { ...NARROW, sql: `TRY_CAST(${value.sql}::DOUBLE AS ${NARROW_SQL})` } : value;
+}
+
+function sizedSql(
+  operator: ArithmeticOperator,
+  a: Operand,
+  b: Operand,
+  to: DataType,
+  sql: SqlContext,
+): string {
+  const fast = operator === '/' ? quotient(a, b, digitsOf(to).scale, 'half-up') : direct(operator, a, b);
   const slow = slowDecimalSql(operator, a, b, to, sql);
   if (!fast) return slow;
   const result = `TRY_CAST(${fast.result} AS ${sql.type(to)})`;
@@ -68,18 +106,27 @@ function direct(operator: ArithmeticOperator, a: Operand, b: Operand): FastPath 
   return { result, fits: below(size, scale) };
 }
 
+/** Through text, because DuckDB's own cast divides, which is slow in 128 bits. */
 function unitsOf({ sql, precision, scale }: Operand): string {
   if (scale === 0) return `${sql}::HUGEINT`;
-  if (precision + scale > MAX_PRECISION) return `replace(${sql}::VARCHAR, '.', '')::HUGEINT`;
-  return `(${sql}::DECIMAL(38,${scale}) * 1${'0'.repeat(scale)}::DECIMAL(38,0))::HUGEINT`;
+  return `replace(${sql}::VARCHAR, '.', '')${precision <= NARROW.precision ? '::BIGINT' : ''}::HUGEINT`;
 }
 
-/** Divides the unscaled numbers with one digit to spare, which the final cast rounds away. */
-function quotient(a: Operand, b: Operand, scale: number): FastPath | undefined {
-  const shift = scale + 1 - a.scale + b.scale;
+/** Divides the unscaled numbers, giving `scale` fraction digits. Null for a zero divisor. */
+export function quotient(
+  a: Operand,
+  b: Operand,
+  scale: number,
+  rounding: 'half-up' | 'down',
+): FastPath | undefined {
+  const shift = scale - a.scale + b.scale;
   if (shift < 0 || shift + a.scale >= MAX_PRECISION - 1) return undefined;
-  const units = `${unitsOf(a)} * 1${'0'.repeat(shift)}::HUGEINT // nullif(${unitsOf(b)}, 0)`;
-  const result = `(${units})::DECIMAL(38,0) * '1e-${scale + 1}'::DECIMAL(38,${scale + 1})`;
-  const alwaysFits = a.precision + shift <= MAX_PRECISION;
-  return { result, fits: alwaysFits ? undefined : below(`${a.sql}::DOUBLE`, shift + a.scale) };
+  const half = rounding === 'down' ? '' : ` + sign(${a.sql}) * abs(${unitsOf(b)})`;
+  const units = `(${unitsOf(a)} * 2${'0'.repeat(shift)}::HUGEINT${half}) // nullif(2 * ${unitsOf(b)}, 0)`;
+  const result = `(${units})::DECIMAL(38,0) * '1e-${scale}'::DECIMAL(38,${scale})`;
+  if (Math.max(a.precision + shift, b.precision) < MAX_PRECISION) return { result };
+  return {
+    result,
+    fits: `${below(`${a.sql}::DOUBLE`, shift + a.scale)} AND ${below(`${b.sql}::DOUBLE`, b.scale)}`,
+  };
 }

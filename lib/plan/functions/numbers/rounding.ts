@@ -15,8 +15,8 @@ import { exactText, parseExact, type Rounding, rescale } from './exact.ts';
 
 /** Rounding to fewer digits than this gives zero, whatever the number. */
 const LOWEST_SCALE = -400;
-/** The largest power of ten that a double holds exactly. */
-const EXACT_POWER = 22;
+/** The largest scale that the paths in SQL take. */
+const FAST_SCALE = 17;
 
 const ROUND = native([STRING, INTEGER, BOOLEAN], STRING, (digits: string, scale: number, toEven: boolean) => {
   const value = parseExact(digits);
@@ -49,14 +49,14 @@ export function roundSql(
   if (!isFloating(type)) return scale >= 0 ? number : wrapSql(`${exact(number)}::HUGEINT`, type, sql);
   const double = `${number}::DOUBLE`;
   const branches = [`WHEN NOT isfinite(${number}) THEN ${number}`];
-  if (scale >= 0 && scale <= EXACT_POWER) {
+  if (scale >= 0 && scale <= FAST_SCALE) {
     const scaled = `abs(${double} * 1e${scale})`;
     // Adding zero turns -0.0 into 0.0.
     branches.push(
       `WHEN ${scaled} < 1e11 AND abs(${scaled} % 1 - 0.5) > 1e-4 THEN round(${double} * 1e${scale}) / 1e${scale} + 0`,
     );
     if (rounding === 'half-up') {
-      branches.push(`WHEN ${scaled} < 1e15 THEN ${double}::VARCHAR::DECIMAL(38,${scale})::VARCHAR::DOUBLE`);
+      branches.push(`WHEN ${scaled} < 1e15 THEN ${double}::VARCHAR::DECIMAL(18,${scale})::VARCHAR::DOUBLE`);
     }
   }
   return `CAST(CASE ${branches.join(' ')} ELSE ${exact(double)}::DOUBLE END AS ${result})`;

@@ -1,4 +1,3 @@
-import { present } from '../../../core/errors.ts';
 import { call, type Expr, FALSE, TRUE } from '../../expressions.ts';
 import { countRows } from '../../operators.ts';
 import type { SqlContext, SqlTemplate } from '../../plan-function.ts';
@@ -22,7 +21,7 @@ export function aggregates(name: string): SqlTemplate {
   return (args, sql) => sql.aggregate(name, args);
 }
 
-function aggregate(
+export function aggregate(
   takes: Definition['takes'],
   returns: TemplateDefinition['returns'],
   duckdb: SqlTemplate | string,
@@ -55,7 +54,7 @@ const AVERAGE = aggregate(
   },
 );
 
-function bothPresent(args: readonly string[]): string {
+export function allPresent(args: readonly string[]): string {
   return args.map((arg) => `${arg} IS NOT NULL`).join(' AND ');
 }
 
@@ -96,13 +95,6 @@ function collect(distinct: boolean): Definition {
   );
 }
 
-/** Spark's moments divide by the count; DuckDB's correct for the sample, so this undoes the correction. */
-const skewnessSql: SqlTemplate = (args, sql) => {
-  const [n, variance] = [sql.aggregate('count', args), sql.aggregate('var_pop', args)];
-  const corrected = `${sql.aggregate('skewness', args)} * (${n} - 2) / sqrt(${n} * (${n} - 1))`;
-  return `CASE WHEN ${variance} > 0 THEN CASE WHEN ${n} = 2 THEN 0 ELSE ${corrected} END END`;
-};
-
 const FRACTIONS = rule('a fraction or an array of them', (arg) =>
   implicitCast(arg, arg.type.kind === 'array' ? arrayType(DOUBLE, false) : DOUBLE),
 );
@@ -111,22 +103,6 @@ function perFraction(type: DataType, fractions: Expr): DataType {
   return fractions.type.kind === 'array' ? arrayType(type, false) : type;
 }
 
-/** Regression functions see only the rows where both arguments are present. */
-function paired(name: string, index: number, scaledByCount = false): SqlTemplate {
-  return (args, sql) => {
-    const over = (fn: string): string =>
-      sql.aggregate(fn, [present(args[index])], { filter: bothPresent(args) });
-    return scaledByCount ? `${over(name)} * ${over('count')}` : over(name);
-  };
-}
-
-/** DuckDB gives NaN where Spark gives null, when a variance is zero. */
-function definedOnly(name: string): SqlTemplate {
-  return (args, sql) => `nullif(${sql.aggregate(name, args)}, 'NaN'::DOUBLE)`;
-}
-
-const PAIR = [DOUBLE, DOUBLE];
-
 export const AGGREGATES: Definitions = {
   count: [
     { role: 'aggregate', takes: [], build: (_, modifiers) => countRows(modifiers) },
@@ -134,7 +110,7 @@ export const AGGREGATES: Definitions = {
     aggregate(
       [ANY, ANY],
       LONG,
-      (args, sql) => sql.aggregate('count', [`row(${args.join(', ')})`], { filter: bothPresent(args) }),
+      (args, sql) => sql.aggregate('count', [`row(${args.join(', ')})`], { filter: allPresent(args) }),
       { rest: ANY, nullable: false },
     ),
   ],
@@ -144,7 +120,7 @@ export const AGGREGATES: Definitions = {
   approx_count_distinct: aggregate(
     [ANY],
     LONG,
-    ([value], sql) => sql.aggregate('count', [`DISTINCT ${value}`]),
+    ([value], sql) => sql.aggregate('count', [sql.call.distinct ? value : `DISTINCT ${value}`]),
     { optional: [constant(DOUBLE)], nullable: false },
   ),
   sum: aggregate([NUMERIC], sumType, sumSql(false)),
@@ -177,27 +153,6 @@ export const AGGREGATES: Definitions = {
     spark: (args, sql) =>
       `aggregate(nullif(${sql.aggregate('collect_list', args)}, array()), 1D, (result, factor) -> result * factor)`,
   }),
-  stddev_samp: aggregate([DOUBLE], DOUBLE, 'stddev_samp'),
-  stddev: 'stddev_samp',
-  std: 'stddev_samp',
-  stddev_pop: aggregate([DOUBLE], DOUBLE, 'stddev_pop'),
-  var_samp: aggregate([DOUBLE], DOUBLE, 'var_samp'),
-  variance: 'var_samp',
-  var_pop: aggregate([DOUBLE], DOUBLE, 'var_pop'),
-  skewness: aggregate([DOUBLE], DOUBLE, skewnessSql),
-  kurtosis: aggregate([DOUBLE], DOUBLE, 'kurtosis_pop'),
-  covar_samp: aggregate(PAIR, DOUBLE, 'covar_samp'),
-  covar_pop: aggregate(PAIR, DOUBLE, 'covar_pop'),
-  corr: aggregate(PAIR, DOUBLE, definedOnly('corr')),
-  regr_count: aggregate(PAIR, LONG, paired('count', 0), { nullable: false }),
-  regr_avgx: aggregate(PAIR, DOUBLE, paired('avg', 1)),
-  regr_avgy: aggregate(PAIR, DOUBLE, paired('avg', 0)),
-  regr_sxx: aggregate(PAIR, DOUBLE, paired('var_pop', 1, true)),
-  regr_syy: aggregate(PAIR, DOUBLE, paired('var_pop', 0, true)),
-  regr_sxy: aggregate(PAIR, DOUBLE, 'regr_sxy'),
-  regr_slope: aggregate(PAIR, DOUBLE, definedOnly('regr_slope')),
-  regr_intercept: aggregate(PAIR, DOUBLE, definedOnly('regr_intercept')),
-  regr_r2: aggregate(PAIR, DOUBLE, definedOnly('regr_r2')),
   median: aggregate([DOUBLE], DOUBLE, 'median'),
   percentile: aggregate(
     [DOUBLE, FRACTIONS],

@@ -7,7 +7,7 @@ import { asDecimal, unify } from '../coercion.ts';
 import { type ArithmeticOperator, adjustedDecimal, digitsOf, resultDigits } from '../decimal-types.ts';
 import type { Arguments, Definition, Definitions, TemplateDefinition } from '../definition.ts';
 import { decimalSql, type Operand, operand, slowDecimalSql } from '../numbers/decimal-sql.ts';
-import { firstType, NUMERIC, rule } from '../parameters.ts';
+import { constantOf, firstType, NUMERIC, rule } from '../parameters.ts';
 import { argumentType, infix, repeating, typed } from '../templates.ts';
 import { DATE_ARITHMETIC } from './date-arithmetic.ts';
 
@@ -46,7 +46,8 @@ function arithmeticSql(operator: ArithmeticOperator, overflowIsNull = false): Sq
     if (type.kind === 'decimal') return exact(args, sql);
     const [a, b] = args;
     const right = operator === '/' || operator === '%' ? `nullif(${b}, 0)` : b;
-    if (isFloating(type)) return `${a} ${operator} ${right}`;
+    const cannotOverflow = isFloating(type) || (operator === '%' && Number(constantOf(sql.call.args[1])) > 0);
+    if (cannotOverflow) return `${a} ${operator} ${right}`;
     const result = `${widened(a, type)} ${operator} ${right}`;
     return overflowIsNull || operator === '%'
       ? `TRY_CAST(${result} AS ${sql.type(type)})`

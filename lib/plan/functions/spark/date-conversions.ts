@@ -1,4 +1,5 @@
-import { type Expr, literal } from '../../expressions.ts';
+import { call, type Expr, literal } from '../../expressions.ts';
+import type { PlanFunction } from '../../plan-function.ts';
 import {
   DATE,
   type DataType,
@@ -30,7 +31,7 @@ function conversion(type: DataType, overrides: Modifiers = {}): Definition[] {
   return [
     {
       takes: [type === DATE ? TEXT_OR_MOMENT : ANY],
-      build: ([value]) => ({ ...cast(value, type), nullable: true }),
+      build: ([value]) => cast(value, type),
     },
     {
       takes: [TEXT_OR_MOMENT, STRING],
@@ -40,13 +41,16 @@ function conversion(type: DataType, overrides: Modifiers = {}): Definition[] {
   ];
 }
 
+const UNIX_TIMESTAMP: PlanFunction = {
+  name: 'unix_timestamp',
+  duckdb: ([time]) => `epoch_us(${time}) // 1000000`,
+};
+
 const TO_UNIX_TIMESTAMP: Definition = {
   takes: [TEXT_OR_MOMENT],
   optional: [STRING],
-  build: ([value, pattern = DEFAULT_PATTERN], modifiers) => ({
-    ...cast(parsed(value, pattern, TIMESTAMP, modifiers), LONG),
-    nullable: true,
-  }),
+  build: ([value, pattern = DEFAULT_PATTERN], modifiers) =>
+    call(UNIX_TIMESTAMP, [parsed(value, pattern, TIMESTAMP, modifiers)], LONG),
 };
 
 function fromEpoch(microsecondsPerUnit: number): Definition {

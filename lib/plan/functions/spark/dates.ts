@@ -13,7 +13,7 @@ import {
   TIMESTAMP_NTZ,
 } from '../../types.ts';
 import { clockOf, millisecondsOf } from '../dates/calendar.ts';
-import { findZone, offsetOfLocal } from '../dates/zones.ts';
+import { findZone, fixedOffset, offsetOfLocal } from '../dates/zones.ts';
 import type { Arguments, Definition, Definitions, TemplateDefinition } from '../definition.ts';
 import { ANY_TIMESTAMP, constant, constantOf } from '../parameters.ts';
 import { calls, infix, native, repeating, typed } from '../templates.ts';
@@ -127,11 +127,12 @@ const ZONE_OFFSET = native([LONG, STRING, BOOLEAN], LONG, zoneOffset);
 /** Moves a time from UTC to a zone's clocks, or back. DuckDB knows the region ids, and is much faster. */
 function shifted(time: string, zone: string, position: number, toUtc: boolean, sql: SqlContext): string {
   const id = constantOf(sql.call.args.at(position));
-  if (id === 'UTC') return time;
+  const fixed = typeof id === 'string' ? fixedOffset(id) : undefined;
+  if (fixed !== undefined) return `(${time} + to_seconds(${toUtc ? -fixed : fixed}))`;
   return `(${sql.share(time, (value) => {
     const offset = sql.native(ZONE_OFFSET, [`epoch_us(${value})`, zone, String(toUtc)]);
     const slow = `${value} ${toUtc ? '-' : '+'} to_microseconds(${offset})`;
-    if (typeof id !== 'string' || !id.includes('/') || !findZone(id)) return slow;
+    if (typeof id !== 'string' || !findZone(id)) return slow;
     if (!toUtc) return `timezone(${zone}, timezone('UTC', ${value}))`;
     // In a repeated hour DuckDB takes the later instant and Java the earlier, so it must not be near a change.
     const instant = (local: string): string => `timezone('UTC', timezone(${zone}, ${local}))`;

@@ -18,6 +18,17 @@ const decoding =
     new TextDecoder(label).decode(bytes);
 const UTF_8: Charset = { encode: (text) => Buffer.from(text), decode: (bytes) => bytes.toString() };
 
+/** Unless it streams, Node's decoder treats Windows-1252 as Latin-1. */
+const fromWindows1252 = (bytes: Uint8Array): string =>
+  new TextDecoder('windows-1252').decode(bytes, { stream: true });
+
+function toWindows1252(text: string): Buffer {
+  const characters = fromWindows1252(Uint8Array.from({ length: 256 }, (_, byte) => byte));
+  return Buffer.from(
+    [...text].map((character) => characters.indexOf(characters.includes(character) ? character : '?')),
+  );
+}
+
 const CHARSETS: Readonly<Record<string, Charset>> = {
   UTF8: UTF_8,
   USASCII: {
@@ -28,6 +39,7 @@ const CHARSETS: Readonly<Record<string, Charset>> = {
     encode: (text) => Buffer.from(text.replace(/[\u{100}-\u{10ffff}]/gu, '?'), 'latin1'),
     decode: (bytes) => bytes.toString('latin1'),
   },
+  WINDOWS1252: { encode: toWindows1252, decode: fromWindows1252 },
   UTF16LE: { encode: (text) => Buffer.from(text, 'utf16le'), decode: decoding('utf-16le') },
   UTF16BE: { encode: bigEndian, decode: decoding('utf-16be') },
   UTF16: {
@@ -39,7 +51,7 @@ const CHARSETS: Readonly<Record<string, Charset>> = {
 function charset(name: string): Charset {
   const found = CHARSETS[name.toUpperCase().replace(/[-_]/g, '')];
   if (found) return found;
-  const known = 'US-ASCII, ISO-8859-1, UTF-8, UTF-16BE, UTF-16LE or UTF-16';
+  const known = 'US-ASCII, ISO-8859-1, Windows-1252, UTF-8, UTF-16BE, UTF-16LE or UTF-16';
   throw new InvalidError('UnknownCharset', `'${name}' is not a character set. Use ${known}.`);
 }
 

@@ -7,8 +7,9 @@ import { type Arguments, type Definitions, typeMismatch } from '../definition.ts
 import { type JsonNode, parseJson } from '../json/document.ts';
 import { pathSteps, textAtPath } from '../json/path.ts';
 import { readJson } from '../json/read.ts';
+import { schemaOfJson } from '../json/schema.ts';
 import { jsonSql } from '../json/write-sql.ts';
-import { constantOf, MAP, only } from '../parameters.ts';
+import { constant, constantOf, MAP, only } from '../parameters.ts';
 import { argumentType, callsNative, callsNativeFor, native, repeating } from '../templates.ts';
 
 const NESTED = only('struct', 'array', 'map');
@@ -106,6 +107,10 @@ export const JSON_FUNCTIONS: Definitions = {
     nullable: true,
     duckdb: ([value], sql) => jsonSql(value, argumentType(sql), toOptions(constantOf(sql.call.args[1])), sql),
     spark: ([value], sql) => `to_json(${value}${sparkOptions(sql)})`,
+  },
+  schema_of_json: {
+    takes: [constant(STRING)],
+    build: ([text]) => literal(schemaOfJson(String(constantOf(text))), STRING),
   },
   json_array_length: ofDocument(INTEGER, (document) =>
     document?.kind === 'array' ? document.items.length : null,

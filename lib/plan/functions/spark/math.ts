@@ -1,23 +1,23 @@
 import type { SqlTemplate } from '../../plan-function.ts';
-import {
-  BINARY,
-  BYTE,
-  type DataType,
-  DOUBLE,
-  decimalType,
-  INTEGER,
-  isIntegral,
-  LONG,
-  STRING,
-} from '../../types.ts';
-import { cast } from '../cast.ts';
+import { BINARY, BYTE, type DataType, DOUBLE, INTEGER, isIntegral, LONG, STRING } from '../../types.ts';
+
 import { castSql, INTEGRAL_BITS, wrapSql } from '../cast-sql.ts';
 import { unify } from '../coercion.ts';
 import { boundedDecimal, digitsOf, wholeDigits } from '../decimal-types.ts';
 import type { Definition, Definitions, TemplateDefinition } from '../definition.ts';
 import type { Rounding } from '../numbers/exact.ts';
 import { roundedType, roundSql } from '../numbers/rounding.ts';
-import { constant, constantOf, firstType, INTEGRAL, keeping, NUMERIC, only, rule } from '../parameters.ts';
+import {
+  constant,
+  constantOf,
+  DECIMAL,
+  firstType,
+  INTEGRAL,
+  keeping,
+  NUMERIC,
+  only,
+  rule,
+} from '../parameters.ts';
 import { argumentType, calls, callsNative, infix, native, repeating, strict, typed } from '../templates.ts';
 
 const NAN = "'NaN'::DOUBLE";
@@ -67,15 +67,6 @@ function round(rounding: Rounding): Definition {
   };
 }
 
-/** With a scale, Spark reads every number as a decimal. */
-const AS_DECIMAL = rule('a number', (arg) => {
-  const number = NUMERIC.accept(arg);
-  if (!number) return undefined;
-  const floating = { float: decimalType(14, 7), double: decimalType(30, 15) }[number.type.kind as string];
-  const { precision, scale } = digitsOf(floating ?? number.type);
-  return cast(number, decimalType(precision, scale));
-});
-
 function wholeType({ type }: { type: DataType }): DataType {
   if (type.kind !== 'decimal') return LONG;
   return type.scale === 0 ? type : boundedDecimal(wholeDigits(type) + 1, 0);
@@ -95,7 +86,7 @@ function towards(name: 'ceil' | 'floor'): Definition[] {
       },
     },
     {
-      takes: [AS_DECIMAL, constant(INTEGER)],
+      takes: [DECIMAL, constant(INTEGER)],
       returns: ([number, scale]) => roundedType(number.type, Number(constantOf(scale))),
       nullable: true,
       duckdb: repeating(([number], sql) => {
@@ -197,7 +188,7 @@ export const MATH: Definitions = {
   log10: logarithm('log10'),
   log2: unary((x) => `CASE WHEN ${x} > 0 THEN ln(${x}) / ln(2) END`),
   log1p: nativeUnary((x) => (x <= -1 ? null : Math.log1p(x))),
-  power: binary(calls('pow')),
+  power: binary(repeating(([x, y]) => `if(abs(${x}) = 1 AND NOT isfinite(${y}), ${NAN}, pow(${x}, ${y}))`)),
   pow: 'power',
   hypot: binary(callsNative(native([DOUBLE, DOUBLE], DOUBLE, Math.hypot))),
   sin: ofFinite((x) => `sin(${x})`),

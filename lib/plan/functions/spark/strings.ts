@@ -1,10 +1,8 @@
-import { type Expr, literal } from '../../expressions.ts';
 import type { SqlContext, SqlTemplate } from '../../plan-function.ts';
 import { arrayType, BOOLEAN, INTEGER, isNumeric, LONG, STRING } from '../../types.ts';
 import { implicitCast } from '../coercion.ts';
 import type { Definition, Definitions } from '../definition.ts';
-import { decimalFormat } from '../java-formats.ts';
-import { constant, constantOf, firstType, NUMERIC, only, rule, TEXT_OR_BINARY } from '../parameters.ts';
+import { constant, constantOf, firstType, only, rule, TEXT_OR_BINARY } from '../parameters.ts';
 import {
   argumentType,
   calls,
@@ -27,15 +25,15 @@ function nativeOfText(compute: (text: string) => string): SqlTemplate {
 }
 
 /** DuckDB maps each letter to one other. Java has more rules for the letters in `special`, such as ß to SS. */
-function changeCase(name: string, special: string, change: (text: string) => string): Definition {
+function changeCase(name: string, special: string, change: (text: string) => string): SqlTemplate {
   const slow = nativeOfText(change);
-  return ofText(
-    repeating((args, sql) => {
-      const [text] = args;
-      return `CASE WHEN strlen(${text}) > length(${text}) AND regexp_matches(${text}, '[${special}]') THEN ${slow(args, sql)} ELSE ${name}(${text}) END`;
-    }),
-  );
+  return repeating((args, sql) => {
+    const [text] = args;
+    return `CASE WHEN strlen(${text}) > length(${text}) AND regexp_matches(${text}, '[${special}]') THEN ${slow(args, sql)} ELSE ${name}(${text}) END`;
+  });
 }
+
+const lowerSql = changeCase('lower', 'İΣ', (text) => text.toLowerCase());
 
 function trim(name: string): Definition[] {
   const side = { trim: 'BOTH', ltrim: 'LEADING', rtrim: 'TRAILING' }[name];
@@ -158,7 +156,7 @@ const maskSql = callsNativeFor(() => ({
   run: ([text, upper = 'X', lower = 'x', digit = 'n', other = null]) => {
     if (typeof text !== 'string') return null;
     const masks = [upper, lower, digit, other];
-    return text.replace(/./gsu, (character) =>
+    return text.replace(/./gs, (character) =>
       String(masks.at(MASKED_CLASSES.findIndex((set) => set.test(character))) ?? character),
     );
   },
@@ -191,24 +189,18 @@ const PRINTABLE = rule('text, a number or a boolean', (arg) =>
   isNumeric(arg.type) ? arg : only('string', 'boolean', 'null').accept(arg),
 );
 
-function fixedPattern(decimals: Expr): Expr {
-  const count = Number(constantOf(decimals) ?? -1);
-  return literal(
-    count < 0 ? null : `#,##0${count > 0 ? '.' : ''}${'0'.repeat(Math.max(Math.min(count, 340), 0))}`,
-    STRING,
-  );
-}
-
 export const STRINGS: Definitions = {
-  upper: changeCase('upper', String.raw`ßŉǰΐΰև\x{1e96}-\x{1e9a}\x{1f50}-\x{1ffc}\x{fb00}-\x{fb17}`, (text) =>
-    text.toUpperCase(),
+  upper: ofText(
+    changeCase('upper', String.raw`ßŉǰΐΰև\x{1e96}-\x{1e9a}\x{1f50}-\x{1ffc}\x{fb00}-\x{fb17}`, (text) =>
+      text.toUpperCase(),
+    ),
   ),
   ucase: 'upper',
-  lower: changeCase('lower', 'İΣ', (text) => text.toLowerCase()),
+  lower: ofText(lowerSql),
   lcase: 'lower',
   initcap: ofText(
-    ([text]) =>
-      `array_to_string(list_transform(string_split(lower(${text}), ' '), lambda word: replace(upper(word[1]), 'ẞ', 'ß') || word[2:]), ' ')`,
+    (args, sql) =>
+      `array_to_string(list_transform(string_split(${lowerSql(args, sql)}, ' '), lambda word: replace(upper(word[1]), 'ẞ', 'ß') || word[2:]), ' ')`,
   ),
   length: [
     { takes: [only('binary')], returns: INTEGER, duckdb: typed(calls('octet_length')) },
@@ -238,11 +230,12 @@ export const STRINGS: Definitions = {
   },
   substr: 'substring',
   left: edge('left'),
-  right: edge('right'),
+  right: { ...edge('right'), nullable: true },
   substring_index: { takes: [STRING, STRING, INTEGER], returns: STRING, duckdb: strict(substringIndexSql) },
   split_part: {
     takes: [STRING, STRING, INTEGER],
     returns: STRING,
+    nullable: true,
     duckdb: strict(
       ([text, separator, index], sql) =>
         `CASE WHEN ${index} = 0 THEN ${errorSql('split_part counts parts from 1, not 0.', sql)} WHEN ${separator} = '' THEN if(abs(${index}) = 1, ${text}, '') ELSE split_part(${text}, ${separator}, ${index}) END`,
@@ -337,11 +330,4 @@ export const STRINGS: Definitions = {
     })),
   },
   printf: 'format_string',
-  format_number: [
-    { takes: [NUMERIC, only('string')], build: ([number, pattern]) => decimalFormat(number, pattern) },
-    {
-      takes: [NUMERIC, constant(INTEGER)],
-      build: ([number, decimals]) => decimalFormat(number, fixedPattern(decimals)),
-    },
-  ],
 };
