@@ -6,14 +6,20 @@ const SECRETS = [
   /(\b(?:WITH|BY)\s+PASSWORD\s*=\s*N?'+)([^']+)/gi,
 ];
 
+const QUOTED_OR_COMMENT = /--.*|\/\*[\s\S]*?(?:\*\/|$)|\[[^\]]*\]?|'[^']*(?:''[^']*)*'?/g;
+
 /**
  * Blots out keys, signatures and passwords, keeping every other character in its place. Myelin takes
  * its access from myelin.json, so a script is run, stored and quoted only in this form.
  */
 export function withoutSecrets(script: string): string {
-  return SECRETS.reduce(
+  const blotted = SECRETS.reduce(
     (text, pattern) =>
       text.replace(pattern, (_, before: string, secret: string) => before + secret.replace(/[^\r\n]/g, 'x')),
     script,
+  );
+  // In `'PASSWORD = ''' + @p + ''''`, what looks like the secret is code.
+  return script.replace(QUOTED_OR_COMMENT, (text, start: number) =>
+    blotted.slice(start, start + text.length),
   );
 }

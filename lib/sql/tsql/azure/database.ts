@@ -19,6 +19,7 @@ import { parameterValue, variableName } from '../parameters.ts';
 import { withDistinctNames } from '../results.ts';
 import { quoteName, splitName } from '../syntax/names.ts';
 import { parseScript } from '../syntax/script.ts';
+import { findSyntax } from '../syntax/search.ts';
 import type { ObjectName } from '../syntax/statements.ts';
 import { dataColumns, nameParts } from '../table-write.ts';
 import { loadScript, STAGING_TABLE } from './load-script.ts';
@@ -30,11 +31,9 @@ const quoted = (parts: ObjectName): string => parts.map((part) => part && quoteN
 
 /** Whether syntax holds SELECT INTO or a rowset, through which a server could write or reach elsewhere. */
 function reachesOut(node: unknown): boolean {
-  if (typeof node !== 'object' || node === null) return false;
-  if ('into' in node && node.into) return true;
   return (
-    ('kind' in node && node.kind === 'dialect' && 'name' in node && node.name !== 'OPENJSON') ||
-    Object.values(node).some(reachesOut)
+    findSyntax(node, ({ into, kind, name }) => into || (kind === 'dialect' && name !== 'OPENJSON')) !==
+    undefined
   );
 }
 

@@ -4,6 +4,7 @@ import type { Expr } from '../../../plan/expressions.ts';
 import { structField } from '../../../plan/operators.ts';
 import type { Relation } from '../../../plan/relations.ts';
 import { arrayType, field } from '../../../plan/types.ts';
+import { parseAddress } from '../../../stores/lake/lake.ts';
 import type { Binder } from '../../core/bind/binder.ts';
 import { type Rows, rowsOf, type Scope, UNKNOWN_ROWS } from '../../core/bind/scope.ts';
 import type { Context } from '../connection.ts';
@@ -55,6 +56,7 @@ async function bindFiles(
 ): Promise<Rows> {
   checkOptions('OPENROWSET', options);
   const reading = fileReading(options);
+  if (options.DATA_SOURCE === undefined) paths.forEach(parseAddress);
   if (!connection) return declaredRows(columns, fileColumnNames(wildcardCount(paths)));
   const source =
     options.DATA_SOURCE === undefined

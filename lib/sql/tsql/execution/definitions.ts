@@ -3,6 +3,7 @@ import type { JsonObject } from '../../../core/json.ts';
 import { foldName, sameName } from '../../../core/names.ts';
 import { writeFiles } from '../../../formats/write.ts';
 import { type Field, STRING } from '../../../plan/types.ts';
+import { parseAddress } from '../../../stores/lake/lake.ts';
 import { type CatalogObject, DEFAULT_SCHEMA } from '../../../warehouse/catalog.ts';
 import { checkOptions, fileReading } from '../binding/file-formats.ts';
 import { externalFiles } from '../binding/files.ts';
@@ -61,6 +62,7 @@ export function checkResource({ resource, options }: StatementOf<'create resourc
     throw new UnsupportedError('elastic queries');
   checkOptions(resource, options, [resource === 'data source' ? 'LOCATION' : 'FORMAT_TYPE']);
   if (resource === 'file format') fileReading(options);
+  else parseAddress(options.LOCATION ?? '');
 }
 
 export async function createResource(

@@ -8,6 +8,7 @@ import { firstSelect, type Query } from '../../core/syntax/queries.ts';
 import { variableIn } from '../binding/modules.ts';
 import { binderFor } from '../binding/semantics.ts';
 import type { LiveContext } from '../connection.ts';
+import { findSyntax } from '../syntax/search.ts';
 import { convertTo } from '../types/convert.ts';
 import { NVARCHAR_MAX } from '../types/types.ts';
 
@@ -41,10 +42,10 @@ export async function assign(name: string, value: Expression, context: LiveConte
 
 /** Whether a piece of syntax reads any of these variables. */
 function mentions(node: unknown, names: readonly string[]): boolean {
-  if (typeof node !== 'object' || node === null) return false;
-  if ('kind' in node && node.kind === 'variable' && 'name' in node)
-    return names.includes(foldName(String(node.name)));
-  return Object.values(node).some((child) => mentions(child, names));
+  return (
+    findSyntax(node, ({ kind, name }) => kind === 'variable' && names.includes(foldName(String(name)))) !==
+    undefined
+  );
 }
 
 /** `SELECT @a = x, @b = y`: the variables get the last row's values, and keep theirs if there is no row. */

@@ -11,7 +11,7 @@ import { exactText, parseExact } from '../../../plan/functions/numbers/exact.ts'
 import { argumentType, infix, native, repeating, typed } from '../../../plan/functions/templates.ts';
 import type { SqlContext, SqlTemplate } from '../../../plan/plan-function.ts';
 import { type DataType, INTEGER, MAX_PRECISION, STRING } from '../../../plan/types.ts';
-import { convertTo, redeclare } from '../types/convert.ts';
+import { convertTo, redeclared } from '../types/convert.ts';
 import { type Operation, operation } from '../types/operation.ts';
 import { commonType, decimal, digitsOf } from '../types/precedence.ts';
 import { fromTimestampSql } from '../types/to-dates.ts';
@@ -22,6 +22,13 @@ const SMALLINT = sqlType('smallint');
 
 function errorSql(message: string, sql: SqlContext): string {
   return `CAST(error('${message}') AS ${sql.type(sql.call.type)})`;
+}
+
+function overflowSql(sql: SqlContext): string {
+  return errorSql(
+    `Arithmetic overflow error converting expression to data type ${nameOf(sql.call.type)}.`,
+    sql,
+  );
 }
 
 /** The engine answers null or infinity for a zero divisor. */
@@ -37,12 +44,17 @@ function dividing(template: SqlTemplate): SqlTemplate {
 /** For a template that gives null when the result does not fit. */
 function overflowing(template: SqlTemplate): SqlTemplate {
   return repeating((args, sql) => {
-    const refusal = errorSql(
-      `Arithmetic overflow error converting expression to data type ${nameOf(sql.call.type)}.`,
-      sql,
-    );
-    return `coalesce(${template(args, sql)}, CASE WHEN ${args.map((arg) => `${arg} IS NOT NULL`).join(' AND ')} THEN ${refusal} END)`;
+    return `coalesce(${template(args, sql)}, CASE WHEN ${args.map((arg) => `${arg} IS NOT NULL`).join(' AND ')} THEN ${overflowSql(sql)} END)`;
   });
+}
+
+/** T-SQL has no infinity. */
+function finite(symbol: string): SqlTemplate {
+  return (args, sql) =>
+    sql.share(
+      `(${typed(infix(symbol))(args, sql)})`,
+      (result) => `CASE WHEN isinf(${result}) THEN ${overflowSql(sql)} ELSE ${result} END`,
+    );
 }
 
 const LONG_DIVISION = native(
@@ -121,7 +133,7 @@ const OPERATIONS: Partial<Record<Family, Readonly<Record<string, Operation>>>> =
     '/': dividing(infix('//')),
     '%': dividing(infix('%')),
   }),
-  float: operations({ ...plain('+', '-', '*'), '/': dividing(typed(infix('/'))) }),
+  float: operations({ '+': finite('+'), '-': finite('-'), '*': finite('*'), '/': dividing(finite('/')) }),
   decimal: DECIMALS,
   money: DECIMALS,
   datetime: operations({ '+': datetimeTemplate('+'), '-': datetimeTemplate('-') }),
@@ -178,7 +190,7 @@ export function arithmetic(operator: string, left: Expr, right: Expr): Expr {
   if (family === 'binary') return apply(sized('varbinary', totalLength([left, right])), left, right);
   const result = apply(type, convertTo(left, type), convertTo(right, type));
   // A tinyint is stored in a wider type, so the engine does not see it overflow.
-  return nameOf(type) === 'tinyint' ? convertTo(redeclare(result, SMALLINT), type) : result;
+  return nameOf(type) === 'tinyint' ? convertTo(redeclared(SMALLINT, result), type) : result;
 }
 
 const negate = operation('negative', ([value]) => `-${value}`);

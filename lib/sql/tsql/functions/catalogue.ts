@@ -2,6 +2,7 @@ import { FunctionTable } from '../../../plan/functions/definition.ts';
 import { convertTo } from '../types/convert.ts';
 import { AGGREGATE_FUNCTIONS } from './aggregates.ts';
 import { DATE_FUNCTIONS } from './dates.ts';
+import { FORMAT_FUNCTIONS } from './format.ts';
 import { JSON_FUNCTIONS } from './json.ts';
 import { LOGICAL_FUNCTIONS, NUMBER_FUNCTIONS } from './numbers.ts';
 import { PATTERN_FUNCTIONS } from './patterns.ts';
@@ -15,6 +16,7 @@ export const FUNCTIONS = new FunctionTable(
     ...NUMBER_FUNCTIONS,
     ...LOGICAL_FUNCTIONS,
     ...DATE_FUNCTIONS,
+    ...FORMAT_FUNCTIONS,
     ...JSON_FUNCTIONS,
     ...AGGREGATE_FUNCTIONS,
   },

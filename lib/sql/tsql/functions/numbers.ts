@@ -55,10 +55,14 @@ function inOwnType(template: SqlTemplate, ...others: DataType[]): TemplateDefini
 const DECIMAL_PLACES = Array.from({ length: 31 }, (_, index) => index - 12);
 
 /** The engine rounds a decimal only to a constant number of places. */
-const round: SqlTemplate = repeating(([value, places, truncates = '0'], sql) => {
+const round: SqlTemplate = repeating(([number, places, truncates = '0'], sql) => {
+  const type = argumentType(sql);
+  // With room for a carry, 748.58 rounds to 1000 and overflows its type, instead of becoming 0.
+  const value =
+    type.kind === 'decimal' ? `${number}::${sql.type(decimal(type.precision + 1, type.scale))}` : number;
   const to = (digits: string | number): string =>
     `CASE WHEN ${truncates} = 0 THEN CAST(round(${value}, ${digits}) AS ${sql.type(sql.call.type)}) ELSE CAST(trunc(${value}, ${digits}) AS ${sql.type(sql.call.type)}) END`;
-  if (argumentType(sql).kind !== 'decimal' || sql.call.args[1]?.kind === 'literal') return to(places);
+  if (type.kind !== 'decimal' || sql.call.args[1]?.kind === 'literal') return to(places);
   return `CASE ${places} ${DECIMAL_PLACES.map((digits) => `WHEN ${digits} THEN ${to(digits)}`).join(' ')} END`;
 });
 

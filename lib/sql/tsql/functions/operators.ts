@@ -4,7 +4,7 @@ import { type Comparison, compare, inList } from '../../../plan/operators.ts';
 import { BOOLEAN } from '../../../plan/types.ts';
 import type { Operator } from '../../core/syntax/expressions.ts';
 import { collated, equalityKey, orderKey } from '../types/collation.ts';
-import { redeclare } from '../types/convert.ts';
+import { redeclared } from '../types/convert.ts';
 import { constantOf } from '../types/operation.ts';
 import { declaredOf, EXPLICIT, familyOf, withCollation } from '../types/types.ts';
 import { arithmetic, unary } from './arithmetic.ts';
@@ -33,7 +33,7 @@ export function nullIf(value: Expr, other: Expr): Expr {
 function collate(value: Expr, collation: string): Expr {
   const text = familyOf(value.type) === 'text' ? asText(value) : value;
   const type = collated(text.type, collation);
-  return redeclare(text, withCollation(type, declaredOf(type).collation + EXPLICIT));
+  return redeclared(withCollation(type, declaredOf(type).collation + EXPLICIT), text);
 }
 
 /** The operators that are not rows of the function table. Undefined for the others. */

@@ -58,7 +58,8 @@ function numberLiteral({ text, at }: Token): Expression {
 
 function literal(token: Token): Expression {
   if (token.kind === 'number') return numberLiteral(token);
-  const text = unquote(token);
+  // A backslash at the end of a line joins the next line on.
+  const text = unquote(token).replace(/\\\r?\n/g, '');
   return constant(text, sized(token.text.startsWith("'") ? 'varchar' : 'nvarchar', text.length), token.at);
 }
 

@@ -42,7 +42,10 @@ export function parseView(parser: Parser): Module {
   const columns = parser.is('(') ? parser.tuple(() => parser.identifier()) : undefined;
   skipModuleOptions(parser);
   parser.expect('AS');
-  return { kind: 'view', columns, query: parser.query() };
+  const query = parser.query();
+  // It concerns only changes made through the view, which Myelin refuses.
+  parser.accept('WITH', 'CHECK', 'OPTION');
+  return { kind: 'view', columns, query };
 }
 
 export function parseProcedure(parser: Parser, body: BodyRule): Module {

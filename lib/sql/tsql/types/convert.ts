@@ -69,7 +69,9 @@ function castTemplate(isStrict: boolean): SqlTemplate {
 
 const CAST: PlanFunction = planFunction('cast', castTemplate(true));
 const TRY_CAST: PlanFunction = planFunction('try_cast', castTemplate(false));
-const redeclared = operation('redeclare', ([value]) => value);
+
+/** The same values under another declaration, which stays even where grouping replaces the column inside. */
+export const redeclared = operation('redeclare', ([value]) => value);
 
 /** Whether every value of a type is already a value of another, bit for bit. */
 function fitsAsItIs(from: DataType, to: DataType): boolean {
@@ -86,8 +88,8 @@ function fitsAsItIs(from: DataType, to: DataType): boolean {
   return familyOf(to) === 'decimal' || (isIntegral(to) && precedenceOf(from) <= precedenceOf(to));
 }
 
-/** The same values under another declaration. */
-export function redeclare(expr: Expr, type: DataType): Expr {
+/** A column stays a column, so that a condition on it still lets a table skip files. */
+function redeclare(expr: Expr, type: DataType): Expr {
   return expr.kind === 'column' || expr.kind === 'literal' ? { ...expr, type } : redeclared(type, expr);
 }
 
