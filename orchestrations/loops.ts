@@ -83,7 +83,10 @@ export function* forEach(attempt: Attempt): Flow<Outcome> {
   const runLane = lanes > 1 && items.length > stepsInPlace(place) ? repeatElsewhere : repeat;
   const fresh: Outcome = { status: 'Succeeded', reused: true };
   const flows = Array.from({ length: lanes }, (_, lane) => {
-    const dealt = items.filter((_, index) => index % lanes === lane);
+    const dealt = Array.from(
+      { length: Math.ceil((items.length - lane) / lanes) },
+      (_, turn) => items[lane + turn * lanes] ?? null,
+    );
     return runLane(place, FOR_EACH_STEP, {
       state: { lane, lanes, areItemsSecret, outcome: fresh },
       from: 0,

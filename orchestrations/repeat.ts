@@ -9,7 +9,7 @@ import type { Flow } from './scheduler.ts';
 // An orchestration replays its whole history at each step, so a long loop in one of them takes
 // quadratic time. Loops are cut into a tree of short orchestrations instead.
 
-const ACTIVITIES_PER_ORCHESTRATION = 40;
+const ACTIVITIES_PER_ORCHESTRATION = 25;
 const BRANCHES_PER_ORCHESTRATION = 16;
 
 const READS_NOTHING: Reads = { activities: [], variables: [], parameters: [] };
