@@ -10,7 +10,7 @@ import { withMembers } from './copy/mapping.ts';
 import { readRecords } from './copy/records.ts';
 import { openSource } from './copy/source.ts';
 import { MAX_OUTPUT_BYTES, RUNTIME_OUTPUT } from './output.ts';
-import { checkAt, fixedSettingsOf, settingsOf } from './settings.ts';
+import { checkAt, settingsOf } from './settings.ts';
 
 const MAX_ROWS = 5000;
 
@@ -24,7 +24,7 @@ export const activityType: ActivityType = {
     const dataset = checkDatasetAt(activity, context, ['typeProperties', 'dataset']);
     if (!dataset) return;
     checkAt(context, ['typeProperties', 'dataset'], () => refuseBinary(dataset));
-    await checkSource(dataset, fixedSettingsOf(activity).child('source'), context);
+    await checkSource(activity, dataset, context);
   },
 
   async run(activity, { job }) {

@@ -64,8 +64,14 @@ test.each(['together', 'afterwards'] as const)(
       },
       redeliver,
     });
-    const fresh = { sink: { tableOption: 'autoCreate', preCopyScript: 'TRUNCATE TABLE dbo.T' } };
+    const fresh = {
+      sink: {
+        tableOption: 'autoCreate',
+        preCopyScript: "IF OBJECT_ID('dbo.T') IS NOT NULL TRUNCATE TABLE dbo.T",
+      },
+    };
     await bench.copy(csv('a.csv'), table('T'), fresh);
+    expect(await bench.sql('SELECT COUNT(*) FROM T')).toEqual([[2]]);
     await bench.copy(csv('a.csv'), table('T'), fresh);
     await bench.copy(files('Json', 'b.json'), table('T'), {
       sink: { writeBehavior: 'upsert', upsertSettings: { keys: ['id'] } },

@@ -1,19 +1,23 @@
 import { needDataset, needLinkedService } from '../../connectors/checks.ts';
-import type { DatasetOutline } from '../../connectors/dataset.ts';
+import { type DatasetOutline, resolveDataset } from '../../connectors/dataset.ts';
 import { restDelivery } from '../../connectors/rest/sink.ts';
 import { httpRequest, restRequest } from '../../connectors/rest/source.ts';
 import type { Settings } from '../../connectors/settings.ts';
+import { Diagnostics } from '../../core/diagnostics.ts';
 import { InvalidError } from '../../core/errors.ts';
-import { type JsonObject, type JsonPath, valueAt } from '../../core/json.ts';
+import { type JsonObject, type JsonPath, textAt, valueAt } from '../../core/json.ts';
+import { unwrapExpression } from '../../pipeline/expression/resolve.ts';
+import type { SqlEndpoint } from '../../sql/tsql/database.ts';
+import type { Artifact } from '../../workspace/artifact.ts';
 import type { ActivityCheckContext } from '../activity-type.ts';
-import { checkAt, fixedSettingsOf } from '../settings.ts';
+import { checkAt, fixedSettingsOf, settingsOf } from '../settings.ts';
 import { writeMode } from './document-sink.ts';
 import { copyBehavior } from './file-names.ts';
 import { sinkFormat } from './file-sink.ts';
 import { logSettingsOf } from './log.ts';
 import { refuseUnknownOptions } from './options.ts';
 import { modifiedWindow } from './select-files.ts';
-import { RANGE_PLACEHOLDER } from './source.ts';
+import { withoutPartitions } from './source.ts';
 import { tableWrite } from './sql-sink.ts';
 import { parseTranslator } from './translator.ts';
 
@@ -25,7 +29,7 @@ export async function checkCopy(activity: JsonObject, context: ActivityCheckCont
     checkDatasetAt(activity, context, ['outputs', 0]),
   ];
   if (!input || !output) return;
-  await checkSource(input, settings.child('source'), context);
+  await checkSource(activity, input, context);
   checkAt(context, ['typeProperties'], () => {
     refuseUnknownOptions(settings);
     refuseHalfBinary(input, output);
@@ -35,7 +39,7 @@ export async function checkCopy(activity: JsonObject, context: ActivityCheckCont
   checkAt(context, ['typeProperties', 'translator'], () => parseTranslator(settings.get('translator')));
   const sink = settings.child('sink');
   checkAt(context, ['typeProperties', 'sink'], () => checkSink(output, sink));
-  if (output.kind === 'sql') await checkScript(sink.text('preCopyScript'), context, 'sink', 'preCopyScript');
+  await checkScript(activity, output, context, ['sink', 'preCopyScript']);
 }
 
 export function checkDatasetAt(
@@ -55,18 +59,19 @@ export function refuseHalfBinary(
 }
 
 export async function checkSource(
-  { kind }: DatasetOutline,
-  source: Settings,
+  activity: JsonObject,
+  dataset: DatasetOutline,
   context: ActivityCheckContext,
 ): Promise<void> {
+  const { kind } = dataset;
+  const source = fixedSettingsOf(activity).child('source');
   checkAt(context, ['typeProperties', 'source'], () => {
     refuseUnknownOptions(source);
     if (kind === 'files') modifiedWindow(source.child('storeSettings'));
     if (kind === 'http') httpRequest(source.child('storeSettings'));
     if (kind === 'rest') restRequest(source);
   });
-  const query = kind === 'sql' ? source.text('sqlReaderQuery') : undefined;
-  await checkScript(query?.replace(RANGE_PLACEHOLDER, '1 = 1'), context, 'source', 'sqlReaderQuery');
+  await checkScript(activity, dataset, context, ['source', 'sqlReaderQuery']);
 }
 
 function checkSink({ kind, format }: DatasetOutline, sink: Settings): void {
@@ -79,12 +84,29 @@ function checkSink({ kind, format }: DatasetOutline, sink: Settings): void {
   if (format && format.kind !== 'binary') sinkFormat(format, sink);
 }
 
+/** A database that myelin.json binds knows more T-SQL than Myelin does, so its scripts are not checked. */
 async function checkScript(
-  script: string | undefined,
+  activity: JsonObject,
+  { kind, artifact }: DatasetOutline,
   context: ActivityCheckContext,
-  ...path: [string, string]
+  [end, name]: [string, string],
 ): Promise<void> {
-  if (!script) return;
-  const { checkSql } = await import('../../sql/tsql/check.ts');
-  await checkSql(script, context.diagnostics, { part: path[1] });
+  const written = unwrapExpression(settingsOf(activity).child(end).get(name) ?? null);
+  if (kind !== 'sql' || typeof written !== 'string') return;
+  const { bindingOf } = await import('../../sql/tsql/open.ts');
+  if (bindingOf(context.config, knownEndpoint(context, artifact))) return;
+  const { checkPipelineSql } = await import('../../sql/tsql/pipeline-sql.ts');
+  await checkPipelineSql(withoutPartitions(written), context.diagnostics, {
+    part: `${activity.name} ${name}`,
+  });
+}
+
+/** The database that a dataset's defaults lead to, or failing that only its linked service. */
+function knownEndpoint(context: ActivityCheckContext, { name, properties }: Artifact): Partial<SqlEndpoint> {
+  const dataset = new Diagnostics().attempt(() => resolveDataset(context, name));
+  if (dataset?.kind === 'sql') return dataset.endpoint;
+  return {
+    linkedService: textAt(properties, 'linkedServiceName', 'referenceName'),
+    database: textAt(properties, 'sqlPool', 'referenceName'),
+  };
 }

@@ -15,7 +15,7 @@ import { COPY_OPTIONS } from './options.ts';
 import { folderOf } from './select-files.ts';
 import { type Input, openSource } from './source.ts';
 import { copyToTable } from './sql-sink.ts';
-import type { Transfer, Written } from './transfer.ts';
+import { receiptOf, type Transfer, type Written } from './transfer.ts';
 import { parseTranslator } from './translator.ts';
 
 /** What a Copy that moves files leaves before it deletes them, since another delivery could not copy them again. */
@@ -37,7 +37,7 @@ export const activityType: ActivityType = {
       .child('storeSettings')
       .flag('deleteFilesAfterCompletion');
     if (!moves || from.kind !== 'files') return (await copy(activity, from, context)).output;
-    const saved = job.runtime.state.child('deliveries', `${job.writeKey('receipt')}.json`);
+    const saved = receiptOf(context, 'copied.json');
     if (!(await saved.stat())) {
       try {
         await saved.write(JSON.stringify(await copy(activity, from, context)), { ifAbsent: true });
@@ -57,7 +57,7 @@ export const activityType: ActivityType = {
 async function copy(
   activity: JsonObject,
   from: Dataset,
-  { job, activityRunId }: ActivityContext,
+  { job, runId, activityRunId }: ActivityContext,
 ): Promise<Receipt> {
   const start = new Date();
   const settings = settingsOf(activity);
@@ -65,6 +65,7 @@ async function copy(
   refuseHalfBinary(from, to);
   const transfer: Transfer = {
     job,
+    runId,
     source: settings.child('source'),
     sink: settings.child('sink'),
     translator: parseTranslator(settings.get('translator')),

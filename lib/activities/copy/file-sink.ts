@@ -14,7 +14,7 @@ import { withInstants } from './shaping.ts';
 import type { Input } from './source.ts';
 import { rowsFor, type Transfer, type Written } from './transfer.ts';
 
-const SHAPES = { json: 'documents', delimited: 'text', parquet: 'typed' } as const;
+const SHAPES = { json: 'documents', delimited: 'text', parquet: 'parquet' } as const;
 const EXTENSIONS = { json: '.json', delimited: '.txt', parquet: '.parquet' } as const;
 
 /** Their datasets say how JSON is laid out. */

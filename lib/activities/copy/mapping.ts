@@ -3,7 +3,7 @@ import type { JsonPath } from '../../core/json.ts';
 import { sameName } from '../../core/names.ts';
 import { isJsonType, JSON_TEXT } from '../../formats/json/records.ts';
 import { duckDbCall } from '../../formats/text/typing.ts';
-import { objectText } from '../../formats/text/value-text.ts';
+import { jsonText, objectText } from '../../formats/text/value-text.ts';
 import { unnest } from '../../plan/build.ts';
 import { type Column, type Expr, literal } from '../../plan/expressions.ts';
 import { structField } from '../../plan/operators.ts';
@@ -50,6 +50,7 @@ export function mapRecords(records: Records, translator: Translator, flatten: bo
 }
 
 function flattened(name: string, value: Expr): Output[] {
+  if (value.type.kind === 'array') return [{ path: [name], value: jsonText(value, COPY_JSON) }];
   if (value.type.kind !== 'struct') return [{ path: [name], value }];
   return value.type.fields.flatMap((member, index) =>
     flattened(`${name}.${member.name}`, structField(value, index)),

@@ -18,8 +18,8 @@ import type { Translator } from './translator.ts';
 
 /** What a sink takes. */
 export interface Shape {
-  /** `documents` is one column of JSON text. `text` and `typed` are columns, for delimited text and for the rest. */
-  readonly kind: 'documents' | 'text' | 'typed';
+  /** `documents` is one column of JSON text. The others are columns, and only Parquet's may be nested. */
+  readonly kind: 'documents' | 'text' | 'parquet' | 'table';
   /** The columns of a table that exists. */
   readonly table?: readonly Field[];
   /** The text that stands in for null in a column of that table. */
@@ -120,16 +120,15 @@ function shapeValue(
   };
   // A store with types of its own has given the value its type already.
   if (source?.type && value.type.kind === 'string') convertTo(source.type, source.conversion);
-  const target = column?.type ?? sink?.type ?? naturalType(value.type, shape, sink?.conversion ?? defaults);
-  if (target)
-    convertTo(
-      target,
-      value.type.kind === 'string' && !sink?.conversion.formats.date ? source?.conversion : sink?.conversion,
-    );
+  // The database applies the rest of a declared type, such as the rounding of datetime.
+  const stored = column && { ...column.type, declared: undefined };
+  const target = stored ?? sink?.type ?? naturalType(value.type, shape, sink?.conversion ?? defaults);
+  const readsSourceText = value.type.kind === 'string' && !sink?.conversion.formats.date;
+  if (target) convertTo(target, (readsSourceText ? source : sink)?.conversion);
   if (!column) return { path, value, problems };
   const fallback = shape.defaultFor?.(column);
   if (fallback !== undefined)
-    value = coalesce(value, converted(literal(fallback, STRING), column.type, defaults));
+    value = coalesce(value, converted(literal(fallback, STRING), value.type, defaults));
   return { path: [name], value, problems: [...problems, ...constraints(value, column)] };
 }
 
@@ -150,7 +149,9 @@ function naturalType(
     (types.isTimestamp(type) && formats.timestamp_ntz) ||
     (culture && types.isNumeric(type)) ||
     (booleanAsNumber && type.kind === 'boolean');
-  return isJsonType(type) || isNested(type) || (kind === 'text' && isSpelt) ? STRING : undefined;
+  return isJsonType(type) || (isNested(type) && kind !== 'parquet') || (kind === 'text' && isSpelt)
+    ? STRING
+    : undefined;
 }
 
 function constraints(value: Expr, { name, type, nullable }: Field): Branch[] {

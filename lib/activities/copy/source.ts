@@ -26,7 +26,10 @@ export type Input =
     }
   | { readonly kind: 'table'; readonly rows: Relation; readonly name?: string };
 
-export const RANGE_PLACEHOLDER = /\?AdfDynamicRangePartitionCondition/gi;
+/** Synapse fills this placeholder for each parallel reader. Here one reader takes all the rows. */
+export function withoutPartitions(query: string): string {
+  return query.replace(/\?AdfDynamicRangePartitionCondition/gi, '1 = 1');
+}
 
 /** Finds or fetches what an activity's `source` stands for. */
 export async function openSource(job: Job, dataset: Dataset, source: Settings): Promise<Input> {
@@ -89,8 +92,7 @@ async function table(job: Job, { endpoint, table: name }: SqlDataset, source: Se
       kind: 'table',
       rows: await database.query({ procedure, parameters: procedureParameters(source) }),
     };
-  // One reader takes all the partitions.
-  const script = source.text('sqlReaderQuery')?.replace(RANGE_PLACEHOLDER, '1 = 1');
+  const script = withoutPartitions(source.text('sqlReaderQuery') ?? '');
   if (script)
     return { kind: 'table', rows: await database.query({ script, at: { part: 'sqlReaderQuery' } }) };
   if (!name)

@@ -2,11 +2,10 @@ import type { SqlDataset } from '../../connectors/dataset.ts';
 import type { Settings } from '../../connectors/settings.ts';
 import { InvalidError, UnsupportedError } from '../../core/errors.ts';
 import { sameName } from '../../core/names.ts';
-import { values } from '../../plan/build.ts';
 import { type Field, isNumeric, isTimestamp } from '../../plan/types.ts';
-import type { TableWrite } from '../../sql/tsql/database.ts';
+import type { SqlEndpoint, TableWrite } from '../../sql/tsql/database.ts';
 import type { Input } from './source.ts';
-import { rowsFor, type Transfer, type Written } from './transfer.ts';
+import { receiptOf, rowsFor, type Transfer, type Written } from './transfer.ts';
 
 export function tableWrite(sink: Settings): TableWrite {
   const autoCreate = sink.choice('tableOption', { autoCreate: true, none: false });
@@ -30,22 +29,28 @@ export async function copyToTable(
   const options = tableWrite(sink);
   if (options.byKey?.keys.length === 0)
     throw new InvalidError('MissingSetting', 'An upsert needs key columns in upsertSettings.keys.');
-  const database = await (await import('../../sql/tsql/open.ts')).openDatabase(job, endpoint);
   const script = sink.text('preCopyScript');
-
-  // Synapse makes the table first, so that a script which truncates it works on the first run too.
-  if (script && options.autoCreate && !(await database.describeTable(table))) {
-    const rows = await rowsFor({ ...transfer, skipsRows: false }, input, { kind: 'typed' });
-    if (rows) await database.writeTable(table, values(rows.columns, []), { autoCreate: true });
-  }
-  if (script?.trim()) await database.execute({ script, at: { part: 'preCopyScript' } });
+  if (script?.trim()) await runPreCopyScript(transfer, endpoint, script);
+  const database = await (await import('../../sql/tsql/open.ts')).openDatabase(job, endpoint);
   const columns = await database.describeTable(table);
   const rows = await rowsFor(transfer, input, {
-    kind: 'typed',
+    kind: 'table',
     table: columns,
     defaultFor: defaultsOf(sink, input),
   });
   return { rows: rows ? await database.writeTable(table, rows, options) : 0 };
+}
+
+/** A second delivery must not run it again: it would delete rows that the copy then takes for already written. */
+async function runPreCopyScript(transfer: Transfer, endpoint: SqlEndpoint, script: string): Promise<void> {
+  const done = receiptOf(transfer, 'preCopyScript');
+  if (await done.stat()) return;
+  const { runOnce } = await import('../sql/database.ts');
+  await runOnce(endpoint, transfer, async (database) => {
+    await database.execute({ script, at: { part: 'preCopyScript' } });
+    await done.write('');
+    return {};
+  });
 }
 
 /** The COPY statement's default values, or PolyBase's for a field of text that is missing. */

@@ -1,7 +1,9 @@
 import type { Settings } from '../../connectors/settings.ts';
 import type { DelimitedReading } from '../../formats/delimited/table.ts';
 import type { Relation } from '../../plan/relations.ts';
+import { runStore } from '../../runs/store.ts';
 import type { Job } from '../../runtime/job.ts';
+import type { Location } from '../../stores/lake/location.ts';
 import type { CopyLog } from './log.ts';
 import { readRecords } from './records.ts';
 import { type Shape, shapeRows } from './shaping.ts';
@@ -11,6 +13,7 @@ import type { Translator } from './translator.ts';
 /** One run of a Copy, as its sinks see it. */
 export interface Transfer {
   readonly job: Job;
+  readonly runId: string;
   readonly source: Settings;
   readonly sink: Settings;
   readonly translator: Translator;
@@ -25,6 +28,11 @@ export interface Written {
   readonly files?: number;
 }
 
+/** Where one delivery of the activity tells another that a step is done. It is pruned with the run. */
+export function receiptOf({ job, runId }: Pick<Transfer, 'job' | 'runId'>, step: string): Location {
+  return job.runtime.service(runStore).folder(runId).child('copy', job.id, step);
+}
+
 /** An input's rows in a sink's shape, or undefined if it has neither rows nor columns. */
 export async function rowsFor(
   transfer: Transfer,
@@ -33,21 +41,20 @@ export async function rowsFor(
   reading: DelimitedReading = {},
 ): Promise<Relation | undefined> {
   const { job, source, translator, skipsRows, log } = transfer;
-  const format = input.kind === 'files' ? input.format : undefined;
-  const lenient = skipsRows && input.kind === 'files' && input.format.kind === 'delimited';
-  const records = await readRecords(
-    job,
-    lenient ? { ...input, format: { ...input.format, malformed: 'drop' } as typeof input.format } : input,
-    source,
-    {
-      ...reading,
-      asDocuments: shape.kind === 'documents' || translator.mappings.length > 0,
-      onSkip: ({ text, reason }) => log.skipped(text, reason),
-    },
-  );
+  const isJson = input.kind === 'files' && input.format.kind === 'json';
+  const records = await readRecords(job, skipsRows ? droppingMalformed(input) : input, source, {
+    ...reading,
+    asDocuments: shape.kind === 'documents' || translator.mappings.length > 0,
+    onSkip: ({ text, reason }) => log.skipped(text, reason),
+  });
   if (records.isEmpty) return undefined;
   return shapeRows(job, records, translator, shape, {
-    flatten: format?.kind === 'json',
+    flatten: isJson,
     skipTo: skipsRows ? log : undefined,
   });
+}
+
+function droppingMalformed(input: Input): Input {
+  if (input.kind !== 'files' || input.format.kind !== 'delimited') return input;
+  return { ...input, format: { ...input.format, malformed: 'drop' } };
 }
