@@ -18,9 +18,14 @@ pdf = df.toPandas()
       'back = spark.createDataFrame(pdf)\nprint(back.dtypes, back.collect()[1])',
       'pdf[["id", "s"]]',
       'import matplotlib.pyplot as plt\nplt.plot(pdf.id)\nplt.show()\nplt.bar([1], [2]);',
-      // PyArrow's own lookup would call Azure, so the cell stops first unless ours is in place.
-      'import pyarrow.fs\nassert pyarrow.fs.FileSystem.from_uri.__module__ == "myelin_kernel.addresses"\n' +
-        'root = "abfss://raw@acme.dfs.core.windows.net"\npd.read_csv(root + "/in.csv").to_parquet(root + "/out.parquet")\nspark.read.parquet(root + "/out.parquet").first()',
+      // No address goes to pandas or PyArrow themselves: if the routing broke, they would call Azure.
+      `import fsspec, pyarrow.fs
+assert pyarrow.fs.FileSystem.from_uri.__module__ == "myelin_kernel.addresses"
+assert fsspec.get_filesystem_class("abfss").__module__ == "myelin_kernel.lake_files"
+lake, root = fsspec.filesystem("abfss"), "raw@acme.dfs.core.windows.net"
+with lake.open(root + "/in.csv") as source, lake.open(root + "/out.parquet", "wb") as target:
+    pd.read_csv(source).to_parquet(target)
+spark.read.parquet(f"abfss://{root}/out.parquet").first()`,
       'from concurrent.futures import ThreadPoolExecutor\nlist(ThreadPoolExecutor(4).map(lambda n: spark.range(n).count(), range(8)))',
     ],
     { 'lake/raw/in.csv': 'a,b\n1,x\n' },

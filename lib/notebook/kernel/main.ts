@@ -1,5 +1,6 @@
 // The built-in kernel's process. Python runs on its main thread, and blocks on the channel between messages.
 import { readSync, writeSync } from 'node:fs';
+import { setFlagsFromString } from 'node:v8';
 import { Worker } from 'node:worker_threads';
 import { startPyodide } from './pyodide.ts';
 
@@ -29,6 +30,8 @@ function send(message: string): void {
   for (let sent = 0; sent < bytes.length; ) sent += writeSync(CHANNEL, bytes, sent);
 }
 
+// By default V8 spends a second core optimizing code that only a start runs.
+setFlagsFromString('--wasm-tiering-budget=20000000');
 // Ctrl-C reaches the whole process group, and it is for the parent to act on.
 process.on('SIGINT', () => undefined);
 new Worker(WATCHDOG, { eval: true, stdout: true, stderr: true });

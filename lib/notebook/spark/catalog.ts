@@ -1,5 +1,6 @@
 import { type Json, textAt } from '../../core/json.ts';
 import { foldName } from '../../core/names.ts';
+import type { NewTable } from '../../sql/spark/catalog/create-table.ts';
 import { shapeOf } from '../../sql/spark/catalog/stored-table.ts';
 import { viewName } from '../../sql/spark/catalog/temporary-views.ts';
 import { parseTableName } from '../../sql/spark/parse.ts';
@@ -7,7 +8,7 @@ import type { CatalogObject } from '../../warehouse/catalog.ts';
 import type { Calls } from '../calls.ts';
 import type { OfFrame, SparkContext } from './context.ts';
 import type { UdfMessage } from './expressions.ts';
-import { typeFromWire, typeToWire } from './types.ts';
+import { fieldsFromWire, typeFromWire, typeToWire } from './types.ts';
 import { udfCaller } from './udfs.ts';
 
 interface OfView {
@@ -53,6 +54,12 @@ export function catalogCalls({ job, session, frames }: SparkContext): Calls {
       if (views.has(parts) || (await catalog.find(parts))?.kind === 'view') return [];
       return (await shapeOf(job, await catalog.table(parts))).partitionBy;
     },
+    createTable: ({ name, schema, ...table }: Omit<NewTable, 'name'> & { name: string; schema: Json }) =>
+      session.createTable({
+        ...table,
+        name: parseTableName(name),
+        fields: schema === null ? undefined : fieldsFromWire(schema),
+      }),
     registerFunction: ({ udf }: { udf: UdfMessage }) =>
       session.registerFunction(udf.name, udfCaller({ ...udf, returns: typeFromWire(udf.returns) })),
     parseType: ({ text }: { text: string }) => typeToWire(typeFromWire(text)),

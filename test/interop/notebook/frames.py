@@ -200,4 +200,5 @@ spark.table("teams")
 [spark.catalog.tableExists("teams"), spark.catalog.tableExists("no"), spark.catalog.currentDatabase()]
 [table for table in spark.catalog.listTables() if not table.name.startswith("_")]
 spark.catalog.listColumns("teams")
+spark.catalog.createTable("outside", f"{ROOT}/csv", "csv", sep=";", header=True)
 """)

@@ -1,3 +1,4 @@
+from delta import exceptions
 from delta.tables import DeltaTable
 
-__all__ = ["DeltaTable"]
+__all__ = ["DeltaTable", "exceptions"]

@@ -41,13 +41,16 @@ MODULES: dict[str, Gap] = {
 # Members of a DataFrame, a session or a context. Each name is rare enough elsewhere to be known by sight.
 MEMBERS: dict[str, Gap] = {
     **dict.fromkeys(["rdd", "parallelize", "emptyRDD", "textFile", "wholeTextFiles", "binaryFiles"], RDDS),
-    **dict.fromkeys(["readStream", "writeStream", "withWatermark"], _STREAMING),
+    **dict.fromkeys(["readStream", "writeStream", "dropDuplicatesWithinWatermark", "withWatermark"], _STREAMING),
     **dict.fromkeys(["_jdf", "_gateway", "registerJavaFunction"], JVM),
     **dict.fromkeys(["pandas_api", "to_pandas_on_spark", "to_koalas"], _PANDAS_API),
     **dict.fromkeys(["mapInPandas", "mapInArrow", "applyInPandas", "cogroup"], _PANDAS_FUNCTIONS),
     **{
         name: Gap(f"PySpark's {name}")
-        for name in "accumulator addPyFile freqItems newSession sameSemantics semanticHash withMetadata writeTo".split()
+        for name in """
+            accumulator addPyFile freqItems isLocal newSession sameSemantics semanticHash upgradeTableProtocol
+            withMetadata withSchemaEvolution writeTo
+        """.split()
     },
 }
 

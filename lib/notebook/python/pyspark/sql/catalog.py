@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from myelin_kernel import host
 from pyspark.errors import AnalysisException
 from pyspark.sql._nodes import quoted_name
+from pyspark.sql._values import option_text
+from pyspark.sql.types import StructType
 
 if TYPE_CHECKING:
+    from pyspark.sql.dataframe import DataFrame
     from pyspark.sql.session import SparkSession
 
 _CATALOG = "spark_catalog"
@@ -101,6 +104,23 @@ class Catalog:
             Column(field.name, None, field.dataType.simpleString(), field.nullable, field.name in partitions, False)
             for field in schema
         ]
+
+    def createTable(
+        self,
+        tableName: str,
+        path: str | None = None,
+        source: str | None = None,
+        schema: StructType | None = None,
+        description: str | None = None,
+        **options: Any,
+    ) -> DataFrame:
+        table = {"name": tableName, "location": path, "provider": source, "comment": description}
+        settings = {key.lower(): option_text(value) for key, value in options.items()}
+        given = {key: value for key, value in table.items() if value is not None}
+        host.call("createTable", **given, schema=None if schema is None else schema.jsonValue(), options=settings)
+        return self._spark.table(tableName)
+
+    createExternalTable = createTable
 
     def dropTempView(self, viewName: str) -> bool:
         return bool(host.call("dropView", name=viewName, isGlobal=False))

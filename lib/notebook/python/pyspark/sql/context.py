@@ -32,6 +32,12 @@ class SQLContext(SparkSession):
     def tableNames(self, dbName: str | None = None) -> list[str]:
         return [table.name for table in self.catalog.listTables(dbName)]
 
+    def cacheTable(self, tableName: str) -> None:
+        self.catalog.cacheTable(tableName)
+
+    def uncacheTable(self, tableName: str) -> None:
+        self.catalog.uncacheTable(tableName)
+
     def clearCache(self) -> None:
         self.catalog.clearCache()
 

@@ -283,6 +283,7 @@ class DataFrame:
         files = self.select(Column(nodes.call("input_file_name"))).distinct().collect()
         return [row[0] for row in files if row[0]]
 
+    sql_ctx = sparkSession
     where = filter
     orderBy = sortWithinPartitions = sort
     groupby = groupBy
