@@ -1,4 +1,4 @@
-import { InvalidError, type Position } from '../../core/errors.ts';
+import { InvalidError, type Position, UnsupportedError } from '../../core/errors.ts';
 import type { Binder } from '../core/bind/binder.ts';
 import { scopeOf, UNKNOWN_ROWS } from '../core/bind/scope.ts';
 import { bindSelectList } from '../core/bind/select-list.ts';
@@ -39,7 +39,9 @@ export async function checkSparkSql(text: string, options: CheckOptions = {}): P
   try {
     await parseCommand(filled, options.at).command.check?.(blindBinder(options));
   } catch (error) {
-    if (filled === text || !(error instanceof InvalidError)) throw error;
+    const mayBeFilled =
+      error instanceof InvalidError || (error instanceof UnsupportedError && error.feature.includes('____'));
+    if (filled === text || !mayBeFilled) throw error;
   }
 }
 

@@ -3,6 +3,7 @@ import { UnsupportedError } from '../../core/errors.ts';
 const DEFAULTS: Readonly<Record<string, string>> = {
   'spark.sql.ansi.enabled': 'false',
   'spark.sql.caseSensitive': 'false',
+  'spark.sql.legacy.timeParserPolicy': 'EXCEPTION',
   'spark.sql.session.timeZone': 'UTC',
   'spark.sql.shuffle.partitions': '200',
   'spark.sql.sources.default': 'parquet',
@@ -27,7 +28,6 @@ export const FIXED_SETTINGS: ReadonlyMap<string, RegExp> = new Map([
 /** Settings under which Spark accepts more than Myelin does. The run goes on, with a warning. */
 const WARNINGS: ReadonlyMap<string, readonly [RegExp, string]> = new Map([
   ['spark.sql.caseSensitive', [/^true$/i, 'names that differ only in case are still the same name']],
-  ['spark.sql.legacy.timeParserPolicy', [/^legacy$/i, 'dates are still parsed strictly, as under CORRECTED']],
 ]);
 
 const VARIABLE = /\$\{(?:(?:spark|sparkconf|hivevar|hiveconf):)?([^\s:}]+)\}/g;
@@ -57,6 +57,11 @@ export class SparkConf {
 
   is(key: string, value = 'true'): boolean {
     return this.get(key)?.toLowerCase() === value;
+  }
+
+  get timeParserPolicy(): 'legacy' | 'corrected' | 'exception' {
+    const policies = ['legacy', 'corrected'] as const;
+    return policies.find((policy) => this.is('spark.sql.legacy.timeParserPolicy', policy)) ?? 'exception';
   }
 
   set(key: string, value: string): void {

@@ -1,3 +1,4 @@
+import { sameName } from '../../core/names.ts';
 import { filter, sharesColumns, sort } from '../../plan/build.ts';
 import { type Column, type Expr, TRUE } from '../../plan/expressions.ts';
 import type { JoinType, Relation, SetOperation } from '../../plan/relations.ts';
@@ -22,16 +23,19 @@ import {
 } from '../core/bind/scope.ts';
 import { bindRowCondition, type Shape, shapeRows } from '../core/bind/select.ts';
 import { inOrder } from '../core/bind/steps.ts';
-import { UNKNOWN } from '../core/bind/unknown.ts';
 import { cube, rollup } from '../core/parse/grouping.ts';
 import { bound, type Expression, type SortItem } from '../core/syntax/expressions.ts';
 import type { PivotedTable, UnpivotedTable } from '../core/syntax/queries.ts';
+import { columnName } from './analysis/column-names.ts';
 import { withColumnsExposed } from './analysis/expose.ts';
+import { withFileNames } from './analysis/file-names.ts';
 
 /** A DataFrame. `relationOf` gives its rows; its own relation may hold more columns, such as the keys of a join. */
 export interface Frame extends Rows {
   /** The columns from before earlier selects, which a filter or a sort may still name. */
   readonly below?: Scope;
+  /** Straight after a grouping, its measures, which a filter or a sort may repeat. */
+  readonly measures?: readonly Expression[];
 }
 
 export function frameOf(relation: Relation): Frame {
@@ -44,7 +48,7 @@ export function withRelation(frame: Frame, relation: Relation): Frame {
 }
 
 export function aliasFrame(frame: Frame, name: string): Frame {
-  return aliased(frame, { name }, UNKNOWN);
+  return aliased(frame, { name });
 }
 
 /** The operations of a DataFrame that resolve names. */
@@ -67,28 +71,35 @@ export class FrameAnalyzer {
   }
 
   /** The groups come first in the result, then the measures. */
-  aggregate(
+  async aggregate(
     frame: Frame,
     groups: readonly Expression[],
     measures: readonly Expression[],
     kind?: 'rollup' | 'cube',
   ): Promise<Frame> {
     const sets = kind && { rollup, cube }[kind](groups.map((_, index) => [index]));
-    return this.#shape(frame, { items: [...groups, ...measures], groupBy: { keys: groups, sets } });
+    return {
+      ...(await this.#shape(frame, { items: [...groups, ...measures], groupBy: { keys: groups, sets } })),
+      measures,
+    };
   }
 
   async filter(frame: Frame, node: Expression): Promise<Frame> {
     const condition = await bindRowCondition(
       this.#newBinder(),
-      node,
+      withMeasures(frame, node),
       scopeOf(frame, frame.below),
       'a filter',
     );
-    return withRelation(frame, filter(this.#offering(frame, [condition]), condition));
+    return withRelation(frame, withFileNames(filter(this.#offering(frame, [condition]), condition)));
   }
 
   async sort(frame: Frame, items: readonly SortItem[]): Promise<Frame> {
-    const keys = await bindSortKeys(this.#newBinder(), items, scopeOf(frame, frame.below));
+    const keys = await bindSortKeys(
+      this.#newBinder(),
+      items.map((item) => ({ ...item, expr: withMeasures(frame, item.expr) })),
+      scopeOf(frame, frame.below),
+    );
     const exprs = keys.map(({ expr }) => (hasAggregate(expr) ? refuseAggregates(expr, 'a sort') : expr));
     return withRelation(frame, sort(this.#offering(frame, exprs), keys));
   }
@@ -158,6 +169,20 @@ export class FrameAnalyzer {
       columnsOf(below).filter(({ id }) => read.has(id)),
     );
   }
+}
+
+/** Replaces each aggregate that the frame has as a column with that column. */
+function withMeasures(frame: Frame, node: Expression): Expression {
+  const { measures = [], entries } = frame;
+  if (node.kind === 'operator') return { ...node, args: node.args.map((arg) => withMeasures(frame, arg)) };
+  const index =
+    node.kind === 'call'
+      ? measures.findIndex((measure) =>
+          sameName(columnName(measure.kind === 'alias' ? measure.expr : measure), columnName(node)),
+        )
+      : -1;
+  const entry = index < 0 ? undefined : entries.at(index - measures.length);
+  return entry ? bound(entry.expr) : node;
 }
 
 function columnsOf(scope: Scope | undefined): Column[] {

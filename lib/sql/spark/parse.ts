@@ -1,4 +1,5 @@
-import type { Position } from '../../core/errors.ts';
+import { InvalidError, type Position, present } from '../../core/errors.ts';
+import { parseSchema } from '../../formats/delta/schema.ts';
 import { type DataType, structType } from '../../plan/types.ts';
 import { tokenize } from '../core/parse/lexer.ts';
 import { Parser } from '../core/parse/parser.ts';
@@ -19,13 +20,26 @@ export function parseExpression(text: string): Expression {
   return parseWhole(text, parseSelectItem);
 }
 
-/** A type such as `array<int>`, or a schema such as `a int, b string`, which gives a struct. */
+/** A type such as `array<int>`, or a schema such as `a int, b string`, which gives a struct. Either may be in Spark's JSON. */
 export function parseDataType(text: string): DataType {
+  if (/^\s*[{"]/.test(text)) return parseJsonType(text);
   return parseWhole(text, (parser) => {
     const { kind, key } = parser.peek(1);
     const isSchema = kind === 'word' || key === ':';
     return isSchema ? structType(parser.list(() => parseField(parser))) : parser.dataType();
   });
+}
+
+function parseJsonType(text: string): DataType {
+  try {
+    return present(parseSchema(JSON.stringify({ fields: [{ type: JSON.parse(text) }] }))[0]).type;
+  } catch (cause) {
+    throw new InvalidError(
+      'InvalidType',
+      `The schema is not a data type in Spark's JSON: ${text.slice(0, 60)}`,
+      { cause },
+    );
+  }
 }
 
 export function parseTableName(text: string): string[] {

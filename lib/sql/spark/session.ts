@@ -141,6 +141,7 @@ export class SparkSession {
   binder(options: BindOptions = {}): Binder {
     return sparkBinder({
       database: this.catalog.currentDatabase,
+      timeParserPolicy: this.conf.timeParserPolicy,
       table: (node, binder) => this.#read(node, binder, options),
       userFunction: (name) => this.#functions.get(name),
       frame: this.#hooks.frame,

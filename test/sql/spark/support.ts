@@ -10,11 +10,12 @@ export async function testSpark(contents?: Contents, hooks?: SessionHooks) {
   const spark = new SparkSession(job, hooks);
   const rows = async (frame: Frame | Promise<Frame>) =>
     resultToJson(await job.session.result(relationOf(await frame)));
-  /** Runs a script, and gives the last statement's rows. */
-  const run = async (script: string) => {
+  /** Runs a script, and gives the last statement's result. */
+  const plan = async (script: string) => {
     let last: Frame | undefined;
     for (const { text, at } of splitStatements(script)) last = await spark.sql(text, { at });
-    return rows(last!);
+    return last!;
   };
-  return { job, spark, rows, run };
+  const run = (script: string) => rows(plan(script));
+  return { job, spark, rows, plan, run };
 }

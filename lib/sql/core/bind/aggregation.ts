@@ -13,6 +13,7 @@ import {
   sameExpr,
   someNode,
 } from '../../../plan/walk.ts';
+import type { Binder } from './binder.ts';
 
 const GROUPING: PlanFunction = {
   name: 'grouping',
@@ -63,6 +64,7 @@ interface Group {
 
 /** Splits the expressions of a grouped query into an aggregation and what is computed after it. */
 export class Aggregation {
+  readonly #binder: Binder;
   readonly #input: Relation;
   readonly #inputIds: ReadonlySet<number>;
   readonly #groups: Group[] = [];
@@ -73,14 +75,15 @@ export class Aggregation {
     input: Relation,
     keys: readonly Expr[],
     sets: readonly (readonly number[])[] | undefined,
-    comparisonKey: (expr: Expr) => Expr,
+    binder: Binder,
   ) {
+    this.#binder = binder;
     this.#input = input;
     this.#inputIds = new Set(input.columns.map(({ id }) => id));
     const indexes = keys.map((expr) => {
       const known = this.#groups.findIndex((group) => sameExpr(group.expr, expr));
       if (known >= 0) return known;
-      const keyExpr = comparisonKey(refuseAggregates(expr, 'GROUP BY'));
+      const keyExpr = binder.comparisonKey(refuseAggregates(expr, 'GROUP BY'));
       const own = expr.kind === 'column' && this.#inputIds.has(expr.id) ? expr : columnFor(expr);
       const output = sets ? { ...own, nullable: true } : own;
       return this.#groups.push({ expr, key: columnFor(keyExpr), keyExpr, output }) - 1;
@@ -115,7 +118,10 @@ export class Aggregation {
       [...columns, ...keys],
     );
     const measures = this.#measures.map(({ expr }) => ({ name: '', expr }));
-    const grouped = { ...aggregate(keyed, keys, measures, this.#sets), columns: [...keys, ...outputs] };
+    const grouped = {
+      ...aggregate(this.#binder.finish(keyed), keys, measures, this.#sets),
+      columns: [...keys, ...outputs],
+    };
     return projectAs(grouped, [...values, ...outputs], [...groups.map(({ output }) => output), ...outputs]);
   }
 
@@ -133,7 +139,9 @@ export class Aggregation {
   }
 
   #measure(node: Expr): Column {
-    for (const child of childrenOf(node)) refuseAggregates(child, 'another aggregate function');
+    if (hasNestedAggregate(node))
+      throw new InvalidError('NestedAggregate', 'An aggregate function cannot be used inside another.');
+    refuseWindows(node, 'an aggregate function');
     const expr =
       node.kind === 'call' && node.fn === GROUPING ? { ...node, args: this.#keysOf(node.args) } : node;
     const known = this.#measures.find((measure) => sameExpr(measure.expr, expr));

@@ -1,4 +1,5 @@
 import type { Expr } from '../../../plan/expressions.ts';
+import type { Relation } from '../../../plan/relations.ts';
 import type { Expression } from '../syntax/expressions.ts';
 import type { CommonTable, QueryBody, TableSource } from '../syntax/queries.ts';
 import { bindExpression } from './expressions.ts';
@@ -60,6 +61,10 @@ export class Binder {
 
   orderKey(expr: Expr): Expr {
     return isUnknown(expr) ? expr : (this.semantics.orderKey?.(expr) ?? this.semantics.comparisonKey(expr));
+  }
+
+  finish(relation: Relation): Relation {
+    return this.semantics.finish?.(relation) ?? relation;
   }
 
   /** Gives a table new column ids if the statement already reads it, as a view or common table may be read twice. */

@@ -22,7 +22,7 @@ import type {
   Star,
   WindowSpec,
 } from '../syntax/expressions.ts';
-import { groupingCall } from './aggregation.ts';
+import { groupingCall, hasAggregate, hasNestedAggregate } from './aggregation.ts';
 import type { Binder } from './binder.ts';
 import {
   type Entry,
@@ -178,7 +178,10 @@ async function bindCall(binder: Binder, node: FunctionCall, scope: Scope): Promi
   const args = await bindArguments(binder, node, scope);
   if (node.name === 'grouping' || node.name === 'grouping_id') return groupingCall(node.name, args);
   const modifiers = await bindModifiers(binder, node, scope);
-  return derive(args, () => binder.semantics.call(node, args, modifiers));
+  const expr = await derive(args, () => binder.semantics.call(node, args, modifiers));
+  if (!scope.forAggregates || !hasAggregate(expr)) return expr;
+  const isAggregate = hasNestedAggregate(expr) || !args.some(hasAggregate);
+  return isAggregate ? bindCall(binder, node, scope.forAggregates) : expr;
 }
 
 async function bindArguments(

@@ -8,7 +8,6 @@ import type { Binder } from './binder.ts';
 import { aliased, type Rows, rowsOf, type Scope, UNKNOWN_ROWS } from './scope.ts';
 import { bindSelect, distinctRows, shapeRows } from './select.ts';
 import { inOrder, located } from './steps.ts';
-import { UNKNOWN } from './unknown.ts';
 import { bindValues } from './values.ts';
 
 export async function bindQuery(binder: Binder, body: QueryBody, outer: Scope): Promise<Rows> {
@@ -60,7 +59,7 @@ export async function bindCommonTables(
     await located(table, async () => {
       if (ctes.has(foldName(table.name)))
         throw new InvalidError('DuplicateName', `WITH defines '${table.name}' twice.`);
-      ctes.set(foldName(table.name), aliased(await binder.query(table.query, scope), table, UNKNOWN));
+      ctes.set(foldName(table.name), aliased(await binder.query(table.query, scope), table));
     });
   }
   return scope;
@@ -75,7 +74,7 @@ export function combine(
   const inputs = widened(binder, operator, relations);
   const { columns } = present(inputs[0]);
   if (all || columns.every((column) => binder.comparisonKey(column) === column))
-    return setOperation(operator, inputs, all);
+    return withNullability(setOperation(operator, inputs, all), operator, inputs);
   if (operator === 'union') return distinctRows(binder, setOperation(operator, inputs, true));
   const matched = inputs.reduce((left, right) => {
     const equal = columns.map((column, index) =>
@@ -84,6 +83,21 @@ export function combine(
     return join(operator === 'intersect' ? 'semi' : 'anti', left, right, and(...equal));
   });
   return distinctRows(binder, matched);
+}
+
+/** Only a union has a null that the first input lacks, and an intersection has one only if every input does. */
+function withNullability(
+  relation: Relation,
+  operator: CombinedQueries['operator'],
+  inputs: readonly Relation[],
+): Relation {
+  if (operator === 'union') return relation;
+  const deciding = operator === 'except' ? inputs.slice(0, 1) : inputs;
+  const columns = relation.columns.map((column, index) => ({
+    ...column,
+    nullable: deciding.every((input) => input.columns[index]?.nullable),
+  }));
+  return { ...relation, columns };
 }
 
 function widened(binder: Binder, operator: string, inputs: readonly Relation[]): Relation[] {

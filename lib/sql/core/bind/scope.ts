@@ -6,6 +6,7 @@ import type { Relation } from '../../../plan/relations.ts';
 import { sameExpr } from '../../../plan/walk.ts';
 import type { WindowSpec } from '../syntax/expressions.ts';
 import type { NamedTable, TableAlias } from '../syntax/queries.ts';
+import { isUnknown, UNKNOWN } from './unknown.ts';
 
 /** Something that a name can mean. */
 export interface Entry {
@@ -32,6 +33,8 @@ export interface Scope {
   readonly entries: readonly Entry[];
   readonly open?: boolean;
   readonly outer?: Scope;
+  /** What an aggregate's arguments see, where that differs: `sum(x) AS x ... HAVING sum(x) > 1`. */
+  readonly forAggregates?: Scope;
   /** These three are keyed by folded name. */
   readonly ctes?: ReadonlyMap<string, Rows>;
   readonly windows?: ReadonlyMap<string, WindowSpec>;
@@ -84,7 +87,7 @@ export function refreshed(rows: Rows): Rows {
   return { ...rows, relation, entries };
 }
 
-export function aliased(rows: Rows, { name, columns }: TableAlias, unknown: Expr): Rows {
+export function aliased(rows: Rows, { name, columns }: TableAlias, unknown = UNKNOWN): Rows {
   const qualifier = [name];
   const visible = visibleEntries(rows);
   if (columns && rows.open) {
@@ -149,7 +152,7 @@ export function findEntry(
   const named = entries.filter((entry) => sameName(entry.name, name) && hasQualifier(entry, qualifier));
   const visible = visibleEntries({ entries: named });
   const [first, ...others] = visible.length > 0 ? visible : named;
-  if (!first || others.every(({ expr }) => sameExpr(expr, first.expr))) return first;
+  if (!first || others.every(({ expr }) => isUnknown(expr) || sameExpr(expr, first.expr))) return first;
   const meanings = [first, ...others].map((entry) => [...entry.qualifier.slice(-1), entry.name].join('.'));
   throw new InvalidError(
     'AmbiguousColumn',

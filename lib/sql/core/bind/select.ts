@@ -1,22 +1,17 @@
 import { InvalidError, present } from '../../../core/errors.ts';
-import { foldName } from '../../../core/names.ts';
+import { foldName, sameName } from '../../../core/names.ts';
 import { distinct, filter, type Output, project, SINGLE_ROW } from '../../../plan/build.ts';
 import { type Expr, type SortKey, sortKey } from '../../../plan/expressions.ts';
 import type { Relation } from '../../../plan/relations.ts';
 import { columnsRead, isWindowCall, rewrite, sameExpr, someNode } from '../../../plan/walk.ts';
-import type { Expression, SortItem } from '../syntax/expressions.ts';
+import { bound, type Expression, type SortItem } from '../syntax/expressions.ts';
 import type { Grouping, Limit, Select } from '../syntax/queries.ts';
-import {
-  Aggregation,
-  hasAggregate,
-  hasNestedAggregate,
-  refuseAggregates,
-  refuseWindows,
-} from './aggregation.ts';
+import { Aggregation, hasAggregate, refuseAggregates, refuseWindows } from './aggregation.ts';
 import type { Binder } from './binder.ts';
 import { sortAndLimit } from './limit.ts';
 import { type Entry, findEntry, type Rows, relationOf, rowsOf, type Scope, scopeOf } from './scope.ts';
 import { bindSelectList, type SelectList, withAliases } from './select-list.ts';
+import { staged } from './staging.ts';
 import { inOrder, located } from './steps.ts';
 import { UNKNOWN } from './unknown.ts';
 
@@ -41,7 +36,9 @@ export async function bindSelect(binder: Binder, select: Select & Shape, enclosi
   const source = select.from ? await binder.from(select.from, outer) : rowsOf(SINGLE_ROW);
   const { where } = select;
   const condition = where && (await bindRowCondition(binder, where, scopeOf(source, outer), 'WHERE'));
-  const input = condition ? { ...source, relation: filter(source.relation, condition) } : source;
+  const input = condition
+    ? { ...source, relation: binder.finish(filter(source.relation, condition)) }
+    : source;
   return shapeRows(binder, input, select, outer);
 }
 
@@ -60,8 +57,8 @@ export async function shapeRows(binder: Binder, input: Rows, shape: Shape, outer
   const keys = shape.groupBy && (await bindGroupKeys(binder, shape.groupBy, list, scope));
   const having =
     shape.having &&
-    refuseWindows(await bindAfterList(binder, 'condition', shape.having, list, scope), 'HAVING');
-  const order = await inOrder(shape.orderBy ?? [], async ({ expr, descending, nullsFirst }) =>
+    refuseWindows(await binder.condition(shape.having, afterList(binder, list, scope)), 'HAVING');
+  const order = await inOrder(sortItems(shape, list, scope), async ({ expr, descending, nullsFirst }) =>
     sortKey(await located(expr, () => bindSortValue(binder, expr, list, scope)), descending, nullsFirst),
   );
   const computed = [...list.entries, ...order]
@@ -70,7 +67,7 @@ export async function shapeRows(binder: Binder, input: Rows, shape: Shape, outer
   // With an unknown table, nothing can be said of what is grouped.
   const isGrouped = !input.open && (keys || having || computed.some(hasAggregate));
   const aggregation = isGrouped
-    ? new Aggregation(input.relation, keys ?? [], shape.groupBy?.sets, (key) => binder.comparisonKey(key))
+    ? new Aggregation(input.relation, keys ?? [], shape.groupBy?.sets, binder)
     : undefined;
   const lift = <T extends { readonly expr: Expr }>(item: T): T =>
     aggregation ? { ...item, expr: aggregation.lift(item.expr) } : item;
@@ -85,11 +82,11 @@ export async function shapeRows(binder: Binder, input: Rows, shape: Shape, outer
     (rows, expansion, index) => expansion.over(rows, arrays[index]),
     kept,
   );
-  return finish(binder, { relation, entries, open: list.open }, sortKeys, shape, outer);
+  return arrange(binder, { relation, entries, open: list.open }, sortKeys, shape, outer);
 }
 
 /** Computes the columns, with any more that the order needs; then DISTINCT, ORDER BY and the limit. */
-async function finish(
+async function arrange(
   binder: Binder,
   rows: Rows,
   order: readonly SortKey[],
@@ -125,7 +122,9 @@ async function finish(
     throw new InvalidError('UnknownColumn', 'With DISTINCT, ORDER BY can use only what is selected.');
   }
   const widened = project(rows.relation, [...outputs, ...extras]);
-  const all: Relation = { ...widened, columns: [...columns, ...widened.columns.slice(columns.length)] };
+  const all = staged(
+    binder.finish({ ...widened, columns: [...columns, ...widened.columns.slice(columns.length)] }),
+  );
   const sortKeys = keys.map(({ key, expr, extra }) => ({
     ...key,
     expr: binder.orderKey(all.columns[extra] ?? expr),
@@ -152,6 +151,15 @@ export function distinctRows(binder: Binder, relation: Relation): Relation {
   return keys.every((key, index) => key === relation.columns[index])
     ? distinct(relation)
     : distinct(relation, keys);
+}
+
+/** ORDER BY ALL is every selected column, unless a column has that name. */
+function sortItems({ orderBy = [] }: Shape, list: SelectList, scope: Scope): readonly SortItem[] {
+  const [item] = orderBy;
+  const isAll =
+    orderBy.length === 1 && item?.expr.kind === 'name' && sameName(item.expr.parts.join('.'), 'all');
+  if (!isAll || findEntry([...list.entries, ...scope.entries], [], 'all')) return orderBy;
+  return list.entries.map(({ expr }) => ({ ...item, expr: bound(expr) }));
 }
 
 function atPosition(node: Expression, list: SelectList, clause: string): Expr | undefined {
@@ -192,19 +200,12 @@ async function bindSortValue(
   return (
     atPosition(node, list, 'ORDER BY') ??
     named?.expr ??
-    bindAfterList(binder, 'expression', node, list, scope)
+    binder.expression(node, afterList(binder, list, scope))
   );
 }
 
-/** An alias hides the column of its name, except inside an aggregate: `sum(x) AS x ... HAVING sum(x) > 1`. */
-async function bindAfterList(
-  binder: Binder,
-  as: 'expression' | 'condition',
-  node: Expression,
-  list: SelectList,
-  scope: Scope,
-): Promise<Expr> {
-  if (!binder.semantics.aliasesInClauses) return binder[as](node, scope);
-  const expr = await binder[as](node, { entries: list.entries, outer: scope });
-  return hasNestedAggregate(expr) ? binder[as](node, withAliases(scope, list.entries)) : expr;
+/** In HAVING and ORDER BY, an alias hides the column of its name. */
+function afterList(binder: Binder, list: SelectList, scope: Scope): Scope {
+  if (!binder.semantics.aliasesInClauses) return scope;
+  return { entries: list.entries, outer: scope, forAggregates: withAliases(scope, list.entries) };
 }

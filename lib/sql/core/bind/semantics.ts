@@ -1,4 +1,5 @@
 import type { CallModifiers, Column, Expr } from '../../../plan/expressions.ts';
+import type { Relation } from '../../../plan/relations.ts';
 import type { Cast, Expression, FunctionCall, Name, Operator, Variable } from '../syntax/expressions.ts';
 import type { DialectTable, NamedTable, TableFunction } from '../syntax/queries.ts';
 import type { Binder } from './binder.ts';
@@ -62,6 +63,8 @@ export interface Semantics {
   comparisonKey(expr: Expr): Expr;
   /** The value by which rows are sorted, where it is not the comparison key. */
   orderKey?(expr: Expr): Expr;
+  /** Sees each projection and filter of a query as it is made, and may give another with the same columns. */
+  finish?(relation: Relation): Relation;
   /** The name of a select item that is neither a column nor aliased. */
   columnName(node: Expression): string;
 }

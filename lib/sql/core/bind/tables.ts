@@ -8,12 +8,11 @@ import { bothSides, joinRows, joinUsing } from './joins.ts';
 import { bindPivot, bindUnpivot } from './pivot.ts';
 import { aliased, levelsOf, type Rows, type Scope, scopeOf } from './scope.ts';
 import { bindRowCondition } from './select.ts';
-import { UNKNOWN } from './unknown.ts';
 
 export async function bindTable(binder: Binder, source: TableSource, outer: Scope): Promise<Rows> {
   if (source.kind === 'lateral view') return bindLateralView(binder, source, outer);
   const unnamed = await bindUnaliased(binder, source, outer);
-  const rows = source.alias ? aliased(unnamed, source.alias, UNKNOWN) : unnamed;
+  const rows = source.alias ? aliased(unnamed, source.alias) : unnamed;
   const name = source.alias?.name ?? (source.kind === 'table' ? source.name.at(-1) : undefined);
   const isBroadcast = name !== undefined && outer.broadcasts?.has(foldName(name));
   return isBroadcast ? { ...rows, relation: hint(rows.relation, 'broadcast') } : rows;

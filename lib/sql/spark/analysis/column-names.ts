@@ -1,6 +1,6 @@
 import { present } from '../../../core/errors.ts';
 import { intervalRange, intervalText } from '../../../plan/functions/intervals.ts';
-import { type DataType, isFloating, typeName } from '../../../plan/types.ts';
+import { isFloating, isNested, typeName } from '../../../plan/types.ts';
 import type {
   Constant,
   Expression,
@@ -10,11 +10,12 @@ import type {
   WindowSpec,
 } from '../../core/syntax/expressions.ts';
 
-// Spark names a column that has no alias after the text of its expression.
+// Spark names a column that has no alias after the text of its expression. In a few places SQL, whose nodes
+// have a position, reads differently from the DataFrame API.
 
 /** Functions that Spark spells in capitals. */
 const CAPITALS = new Set(
-  'acos acosh asin asinh atan atan2 atanh cbrt ceil cos cosh cot csc degrees e exp expm1 floor hypot log10 log1p log2 pi power radians rlike sec signum sin sinh sqrt tan tanh'.split(
+  'acos acosh asin asinh atan atan2 atanh cbrt ceil cos cosh cot csc dense_rank percent_rank rank degrees e exp expm1 floor hypot log10 log1p log2 pi power radians regexp regexp_like rlike spark_partition_id sec signum sin sinh sqrt tan tanh'.split(
     ' ',
   ),
 );
@@ -36,6 +37,8 @@ const DEFAULT_ARGUMENTS: Readonly<Record<string, readonly (string | undefined)[]
   regexp_replace: [undefined, undefined, undefined, '1'],
   regexp_extract: [undefined, undefined, '1'],
   regexp_extract_all: [undefined, undefined, '1'],
+  regexp_instr: [undefined, undefined, '0'],
+  mask: [undefined, 'X', 'x', 'n', 'NULL'],
   overlay: [undefined, undefined, undefined, '-1'],
   months_between: [undefined, undefined, 'true'],
   sort_array: [undefined, 'true'],
@@ -63,6 +66,18 @@ const FIRST_ARGUMENT_ONLY = new Set([
 
 const TRIM_SIDES: Readonly<Record<string, string>> = { trim: 'BOTH', ltrim: 'LEADING', rtrim: 'TRAILING' };
 
+/** Functions that are casts, and are named as their argument. */
+const CASTS = new Set(
+  'boolean tinyint smallint int bigint float double decimal date timestamp binary string'.split(' '),
+);
+
+const spellings = new WeakMap<Expression, string>();
+
+/** For a node whose text depends on what it turned out to mean: a qualifier is dropped, while a struct is kept. */
+export function noteSpelling(node: Expression, text: string): void {
+  spellings.set(node, text);
+}
+
 export function columnName(node: Expression): string {
   return plainName(node) ?? textOf(node);
 }
@@ -74,7 +89,9 @@ function plainName(node: Expression): string | undefined {
   return node.kind === 'name' ? node.parts.at(-1) : undefined;
 }
 
-function textOf(node: Expression): string {
+export function textOf(node: Expression): string {
+  const noted = spellings.get(node);
+  if (noted !== undefined) return noted;
   switch (node.kind) {
     case 'literal':
       return literalText(node);
@@ -96,7 +113,8 @@ function textOf(node: Expression): string {
         (node.over ? windowText(node, node.over) : '')
       );
     case 'cast':
-      return `${node.safe ? 'TRY_' : ''}CAST(${textOf(node.operand)} AS ${sqlTypeName(node.type)})`;
+      if (isNested(node.type)) return textOf(node.operand);
+      return `${node.safe ? 'TRY_' : ''}CAST(${textOf(node.operand)} AS ${typeName(node.type).toUpperCase()})`;
     case 'case': {
       const branches = node.branches.map(({ when, value }) => `WHEN ${textOf(when)} THEN ${textOf(value)}`);
       return `CASE ${branches.join(' ')}${node.otherwise ? ` ELSE ${textOf(node.otherwise)}` : ''} END`;
@@ -112,13 +130,6 @@ function textOf(node: Expression): string {
   }
 }
 
-function sqlTypeName(type: DataType): string {
-  if (type.kind === 'array') return `ARRAY<${sqlTypeName(type.element)}>`;
-  if (type.kind === 'map') return `MAP<${sqlTypeName(type.key)}, ${sqlTypeName(type.value)}>`;
-  if (type.kind !== 'struct') return typeName(type).toUpperCase();
-  return `STRUCT<${type.fields.map((member) => `${member.name}: ${sqlTypeName(member.type)}`).join(', ')}>`;
-}
-
 function literalText({ value, type }: Constant): string {
   if (value === null) return 'NULL';
   if (value instanceof Uint8Array) return `X'${Buffer.from(value).toString('hex').toUpperCase()}'`;
@@ -131,6 +142,8 @@ function literalText({ value, type }: Constant): string {
 function operationText({ operator, args }: Operation): string {
   const texts = args.map(textOf);
   const [a, b, c] = texts;
+  if (args.some((arg) => arg.kind === 'literal' && intervalRange(arg.type)) && ['+', '-'].includes(operator))
+    return `${a} ${operator} ${b}`;
   switch (operator) {
     case '<>':
       return `(NOT (${a} = ${b}))`;
@@ -164,13 +177,18 @@ function operationText({ operator, args }: Operation): string {
   }
 }
 
-function callText({ name, args, distinct }: FunctionCall): string {
+function callText({ name, args, distinct, at }: FunctionCall): string {
   const given = args.map((arg) => (arg.kind === 'star' && name === 'count' ? '1' : textOf(arg)));
   const [a, b] = given;
   if (name === 'if') return `(IF(${given.join(', ')}))`;
   if (name === 'isnull' || name === 'isnotnull') return `(${a} IS ${name === 'isnull' ? '' : 'NOT '}NULL)`;
-  if (name === 'extract') return `extract(${a} FROM ${b})`;
-  if (name === 'log') return b === undefined ? `ln(${a})` : `LOG(${a}, ${b})`;
+  if (name === 'extract' || name === 'datepart') return `${name}(${a} FROM ${b})`;
+  if (name === 'positive') return `(+ ${a})`;
+  if (name === 'like') return `${a} LIKE ${b}`;
+  if (name === 'to_varchar') return `to_char(${a}, ${b})`;
+  if (CASTS.has(name)) return `${a}`;
+  if (name === 'log')
+    return b === undefined && !at ? `ln(${a})` : `LOG(${b === undefined ? 'E(), ' : ''}${given.join(', ')})`;
   if (b !== undefined && Object.hasOwn(TRIM_SIDES, name)) return `TRIM(${TRIM_SIDES[name]} ${a} FROM ${b})`;
   const defaults = Object.hasOwn(DEFAULT_ARGUMENTS, name)
     ? DEFAULT_ARGUMENTS[name]?.slice(given.length)
@@ -183,10 +201,11 @@ const RANKING = new Set(['row_number', 'rank', 'dense_rank', 'percent_rank', 'nt
 
 function windowText(call: FunctionCall, { partitionBy, orderBy, frame }: WindowSpec): string {
   const { unit, start, end } = frame ?? defaultFrame(call, orderBy.length > 0);
+  const isSql = frame !== undefined && call.at !== undefined;
   const clauses = [
     partitionBy.length > 0 && `PARTITION BY ${partitionBy.map(textOf).join(', ')}`,
     orderBy.length > 0 && `ORDER BY ${orderBy.map(sortText).join(', ')}`,
-    `${unit.toUpperCase()} BETWEEN ${boundText(start, 'PRECEDING')} AND ${boundText(end, 'FOLLOWING')}`,
+    `${unit.toUpperCase()} BETWEEN ${boundText(start, 'PRECEDING', isSql)} AND ${boundText(end, 'FOLLOWING', isSql)}`,
   ];
   return ` OVER (${clauses.filter(Boolean).join(' ')})`;
 }
@@ -203,8 +222,9 @@ function defaultFrame(
   return isOrdered ? { unit: 'range', start: null, end: 0 } : { unit: 'rows', start: null, end: null };
 }
 
-function boundText(offset: number | null, unbounded: string): string {
+function boundText(offset: number | null, unbounded: string, isSql: boolean): string {
   if (offset === null) return `UNBOUNDED ${unbounded}`;
+  if (isSql && offset < 0) return `${-offset} PRECEDING`;
   return offset === 0 ? 'CURRENT ROW' : `${offset} FOLLOWING`;
 }
 

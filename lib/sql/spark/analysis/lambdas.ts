@@ -9,6 +9,9 @@ import { inOrder } from '../../core/bind/steps.ts';
 import { derive, isUnknown, UNKNOWN } from '../../core/bind/unknown.ts';
 import type { FunctionCall, LambdaFunction } from '../../core/syntax/expressions.ts';
 
+/** Marks the entries that are a lambda's parameters. */
+export const LAMBDA_QUALIFIER: readonly string[] = [];
+
 /** A function has worked out a lambda's parameter types, and needs its body. */
 class BodyNeeded {
   readonly bind: () => Promise<void>;
@@ -24,7 +27,7 @@ export async function bindHigherOrder(call: FunctionCall, scope: Scope, binder: 
     const entries = parameters.map((name, index) => ({
       name,
       expr: values[index] ?? UNKNOWN,
-      qualifier: [],
+      qualifier: LAMBDA_QUALIFIER,
     }));
     return binder.expression(body, { entries, outer: scope });
   };

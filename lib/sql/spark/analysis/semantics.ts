@@ -1,28 +1,32 @@
 import { InvalidError, UnsupportedError } from '../../../core/errors.ts';
 import { type CallModifiers, type Expr, literal } from '../../../plan/expressions.ts';
 import { cast, tryCast } from '../../../plan/functions/cast.ts';
-import { applyFunction } from '../../../plan/functions/catalogue.ts';
+import { applyFunction, findFunction } from '../../../plan/functions/catalogue.ts';
 import { unify } from '../../../plan/functions/coercion.ts';
-import { typeMismatch } from '../../../plan/functions/definition.ts';
+import { type Modifiers, typeMismatch } from '../../../plan/functions/definition.ts';
 import { BOOLEAN, STRING, typeName } from '../../../plan/types.ts';
 import { Binder } from '../../core/bind/binder.ts';
 import { expandStar } from '../../core/bind/expressions.ts';
-import { lookUp, type Rows, type Scope } from '../../core/bind/scope.ts';
+import { lookUp, type Match, type Rows, type Scope } from '../../core/bind/scope.ts';
 import type { NamedExpr, Semantics } from '../../core/bind/semantics.ts';
 import { inOrder } from '../../core/bind/steps.ts';
 import { derive, UNKNOWN } from '../../core/bind/unknown.ts';
 import {
   type Expression,
+  type Extract,
   type FunctionCall,
   functionCall,
+  type Name,
   type Variable,
 } from '../../core/syntax/expressions.ts';
 import type { DialectTable, NamedTable } from '../../core/syntax/queries.ts';
-import { columnName } from './column-names.ts';
+import { parseDataType } from '../parse.ts';
+import { columnName, noteSpelling, textOf } from './column-names.ts';
 import { extract } from './extract.ts';
+import { INPUT_FILE_NAME, withFileNames } from './file-names.ts';
 import { lookUpInFrame } from './frame-columns.ts';
 import { buildGenerator, GENERATORS, structOf } from './generators.ts';
-import { bindHigherOrder } from './lambdas.ts';
+import { bindHigherOrder, LAMBDA_QUALIFIER } from './lambdas.ts';
 import { bindTableFunction } from './table-functions.ts';
 
 export type UserFunction = (args: readonly Expr[]) => Expr | Promise<Expr>;
@@ -30,6 +34,7 @@ export type UserFunction = (args: readonly Expr[]) => Expr | Promise<Expr>;
 /** What the names in a statement can refer to. */
 export interface Environment {
   readonly database: string;
+  readonly timeParserPolicy?: Modifiers['timeParserPolicy'];
   table(node: NamedTable, binder: Binder): Rows | Promise<Rows>;
   userFunction(name: string): UserFunction | undefined;
   /** The DataFrame that a name's `frame` stands for. */
@@ -59,10 +64,7 @@ export function sparkBinder(environment: Environment): Binder {
     tableSource: (node, scope, binder) =>
       node.kind === 'dialect' ? (node.details as Rows) : bindTableFunction(node.call, scope, binder),
     expression: bindOwnSyntax,
-    lookUp: ({ frame, parts }, scope) =>
-      frame === undefined || !environment.frame
-        ? undefined
-        : lookUpInFrame(environment.frame(frame), parts, scope),
+    lookUp: (node, scope) => lookUpName(environment, node, scope),
     variable: (node) => binder.expression(parameter(environment, node)),
     call: (node, args, modifiers) => bindCall(environment, node, args, modifiers),
     operator: (operator, args) => applyFunction(operator, args),
@@ -74,9 +76,35 @@ export function sparkBinder(environment: Environment): Binder {
     condition,
     comparisonKey: (expr) => expr,
     columnName,
+    finish: withFileNames,
   };
   const binder: Binder = new Binder(semantics);
   return binder;
+}
+
+function lookUpName(environment: Environment, node: Name, scope: Scope): Match | undefined {
+  const { frame, parts } = node;
+  const match =
+    frame === undefined || !environment.frame
+      ? lookUp(scope, parts, true)
+      : lookUpInFrame(environment.frame(frame), parts, scope);
+  if (!match || match === 'unknown') return undefined;
+  const [column, ...fields] = parts.slice(-1 - match.fields.length);
+  noteSpelling(
+    node,
+    [match.entry.qualifier === LAMBDA_QUALIFIER ? 'namedlambdavariable()' : column, ...fields].join('.'),
+  );
+  return match;
+}
+
+async function bindExtract(node: Extract, scope: Scope, binder: Binder): Promise<Expr> {
+  const [operand, key] = [
+    await binder.expression(node.operand, scope),
+    await binder.expression(node.key, scope),
+  ];
+  if (operand.type.kind !== 'map' && key.type.kind === 'string')
+    noteSpelling(node, `${textOf(node.operand)}.${textOf(node.key)}`);
+  return derive([operand, key], () => extract(operand, key));
 }
 
 function condition(expr: Expr): Expr {
@@ -97,6 +125,7 @@ function bindOwnSyntax(node: Expression, scope: Scope, binder: Binder): Promise<
       ? binder.expression(functionCall(name, []))
       : undefined;
   }
+  if (node.kind === 'extract') return bindExtract(node, scope, binder);
   if (node.kind !== 'call') return undefined;
   if (node.name === 'struct') return bindStruct(node, scope, binder);
   return node.args.some(({ kind }) => kind === 'lambda') ? bindHigherOrder(node, scope, binder) : undefined;
@@ -129,17 +158,30 @@ function bindCall(
   if (userFunction) return userFunction(args);
   const setting = SESSION_FUNCTIONS.get(name);
   if (setting) return literal(setting(environment), STRING);
-  if (name === 'input_file_name') throw new UnsupportedError('the function input_file_name');
+  if (name === 'input_file_name') return INPUT_FILE_NAME;
   if (GENERATORS.has(name)) {
     throw new InvalidError(
       'MisplacedGenerator',
       `${name} gives rows, so it cannot be part of another expression. Select it first.`,
     );
   }
-  return applyFunction(name, orderBy ? orderedSetArguments(name, args, orderBy) : args, {
-    ...modifiers,
-    ignoreNulls,
-  });
+  if (modifiers.over?.orderBy.length === 0 && findFunction(name)?.role === 'window') {
+    throw new InvalidError('InvalidFunctionCall', `${name} needs a window that has an ORDER BY.`);
+  }
+  const { timeParserPolicy } = environment;
+  const given = orderBy
+    ? orderedSetArguments(name, args, orderBy)
+    : args.map((arg, index) => asSpelled(node, arg, index));
+  return applyFunction(name, given, { ...modifiers, ignoreNulls, timeParserPolicy });
+}
+
+/** The catalogue takes a schema as a null of that type, and the names of zipped arrays from their columns. */
+function asSpelled({ name, args }: FunctionCall, arg: Expr, index: number): Expr {
+  const isSchema = (name === 'from_json' || name === 'from_csv') && index === 1;
+  if (isSchema && arg.kind === 'literal' && typeof arg.value === 'string')
+    return literal(null, parseDataType(arg.value));
+  const node = args[index];
+  return name === 'arrays_zip' && arg.kind === 'column' && node ? { ...arg, name: columnName(node) } : arg;
 }
 
 /** `percentile_cont(p) WITHIN GROUP (ORDER BY x)` is `percentile_cont(x, p)` in the catalogue. */

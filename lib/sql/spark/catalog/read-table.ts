@@ -5,7 +5,6 @@ import { LONG, TIMESTAMP } from '../../../plan/types.ts';
 import type { CatalogObject } from '../../../warehouse/catalog.ts';
 import type { Binder } from '../../core/bind/binder.ts';
 import { aliased, type Rows, relationOf, rowsOf } from '../../core/bind/scope.ts';
-import { UNKNOWN } from '../../core/bind/unknown.ts';
 import type { NamedTable } from '../../core/syntax/queries.ts';
 import { parseWhole } from '../parse.ts';
 import type { SparkSession } from '../session.ts';
@@ -74,9 +73,5 @@ async function readView(
     throw new InvalidError('RecursiveView', `The view '${name}' is defined in terms of itself.`);
   const query = parseWhole(text, (parser) => parser.query(), { part: `view ${name}` });
   const rows = await session.binder({ database, within: [...within, name] }).query(query);
-  return rowsOf(relationOf(aliased(rows, { name, columns }, UNKNOWN)), [
-    CATALOG_NAME,
-    view.database,
-    view.name,
-  ]);
+  return rowsOf(relationOf(aliased(rows, { name, columns })), [CATALOG_NAME, view.database, view.name]);
 }

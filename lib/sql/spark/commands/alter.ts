@@ -15,8 +15,8 @@ import {
   type CommandParsers,
   change,
   parseByKeywords,
-  parseProperties,
   parsePropertyKey,
+  parseTableProperties,
 } from './command.ts';
 import { parseViewQuery } from './views.ts';
 
@@ -33,7 +33,7 @@ const ALTERATIONS: Readonly<Record<string, (parser: Parser, name: Name) => Comma
   'ADD COLUMNS': parseAddColumns,
   'ADD COLUMN': parseAddColumns,
   'SET TBLPROPERTIES'(parser, name) {
-    const properties = parseProperties(parser);
+    const properties = parseTableProperties(parser);
     return reshaping(name, 'SET TBLPROPERTIES', () => ({ properties }));
   },
   'UNSET TBLPROPERTIES'(parser, name) {
@@ -172,10 +172,16 @@ async function reshapeTable(
 ): Promise<unknown> {
   const table = await catalog.table(name);
   if (table.delta) {
-    return alterDelta(table.delta, operation, ({ fields, metadata, properties }) => ({
-      fields,
-      ...reshape({ fields, partitionBy: metadata.partitionColumns, properties }),
-    }));
+    return alterDelta(
+      table.delta,
+      operation,
+      ({ fields, metadata: { partitionColumns: partitionBy }, properties }) => {
+        const altered = { fields, ...reshape({ fields, partitionBy, properties }) };
+        return table.provider === 'delta'
+          ? altered
+          : { ...altered, fields: partitionsLast(altered.fields, partitionBy) };
+      },
+    );
   }
   const object = table.object ?? (await catalog.missing(name));
   const shape = await shapeOf(job, table);

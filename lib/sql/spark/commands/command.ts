@@ -36,7 +36,13 @@ export function change(work: (session: SparkSession) => Promise<unknown>): Comma
 export function result(columns: Readonly<Record<string, DataType>>, rows: readonly Row[]): Rows {
   return rowsOf(
     values(
-      Object.entries(columns).map(([name, type]) => field(name, type)),
+      Object.entries(columns).map(([name, type], index) =>
+        field(
+          name,
+          type,
+          rows.some((row) => row[index] === null),
+        ),
+      ),
       rows,
     ),
   );
@@ -57,6 +63,14 @@ export function parseProperties(parser: Parser): OptionValues {
       ];
     }),
   );
+}
+
+export function parseTableProperties(parser: Parser): OptionValues {
+  const first = parser.peek();
+  const properties = parseProperties(parser);
+  const { 'delta.columnMapping.mode': mapping = 'none' } = properties;
+  if (mapping !== 'none') parser.unsupported('turning Delta column mapping on or off', first);
+  return properties;
 }
 
 export function parsePropertyKey(parser: Parser): string {

@@ -8,7 +8,14 @@ import { shapeOf } from '../catalog/stored-table.ts';
 import { Options } from '../sources/data-source.ts';
 import { dataSource } from '../sources/registry.ts';
 import { parseField } from '../syntax/data-types.ts';
-import { action, type Command, type CommandParsers, parseByKeywords, parseProperties } from './command.ts';
+import {
+  action,
+  type Command,
+  type CommandParsers,
+  parseByKeywords,
+  parseProperties,
+  parseTableProperties,
+} from './command.ts';
 import { DATABASE_WORDS, parseCreateDatabase } from './databases.ts';
 import { parseCreateView } from './views.ts';
 
@@ -52,7 +59,7 @@ const CLAUSES: Readonly<Record<string, Clause>> = {
   OPTIONS: (parser) => ({ options: parseProperties(parser) }),
   LOCATION: (parser) => ({ location: parser.string() }),
   COMMENT: (parser) => ({ comment: parser.string() }),
-  TBLPROPERTIES: (parser) => ({ properties: parseProperties(parser) }),
+  TBLPROPERTIES: (parser) => ({ properties: parseTableProperties(parser) }),
   'PARTITIONED BY': parsePartitioning,
   'CLUSTER BY'(parser) {
     parser.skipParentheses();

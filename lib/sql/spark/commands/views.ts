@@ -1,6 +1,5 @@
 import { InvalidError, present } from '../../../core/errors.ts';
 import { aliased, type Rows } from '../../core/bind/scope.ts';
-import { UNKNOWN } from '../../core/bind/unknown.ts';
 import type { Parser } from '../../core/parse/parser.ts';
 import type { Query } from '../../core/syntax/queries.ts';
 import type { ViewDefinition } from '../catalog/read-table.ts';
@@ -66,7 +65,7 @@ function parseSourceView(parser: Parser, name: string, kind: ViewKind): Command 
 }
 
 function withColumnNames(rows: Rows, { name, columns }: View): Rows {
-  return aliased(rows, { name: present(name.at(-1)), columns }, UNKNOWN);
+  return aliased(rows, { name: present(name.at(-1)), columns });
 }
 
 async function createTemporary({ session, binder }: CommandContext, view: View): Promise<void> {

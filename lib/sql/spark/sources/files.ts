@@ -1,4 +1,5 @@
 import { InvalidError } from '../../../core/errors.ts';
+import { fileUrlColumn } from '../../../formats/files/file-scan.ts';
 import { findFiles } from '../../../formats/files/find.ts';
 import {
   type Compression,
@@ -12,6 +13,8 @@ import {
 } from '../../../formats/format.ts';
 import { readFiles } from '../../../formats/read.ts';
 import { writeFiles } from '../../../formats/write.ts';
+import type { Scan } from '../../../plan/relations.ts';
+import { offeringFileNames } from '../analysis/file-names.ts';
 import {
   type DataSource,
   Options,
@@ -79,7 +82,14 @@ function fileSource(
           `There are no files at '${requiredPath(paths[0])}' to take a schema from. Give the schema.`,
         );
       }
-      return readFiles(job, files, format, { schema });
+      const rows = await readFiles(job, files, format, { schema });
+      const named = (): Promise<Scan> =>
+        readFiles(job, files, format, { schema, fileColumns: [fileUrlColumn('')] });
+      const { format: kind, names } = rows.source.origin;
+      return offeringFileNames(rows, {
+        origin: { format: kind, names },
+        open: async (scan) => (await named()).source.open(scan),
+      });
     },
     write(rows, request) {
       const { job, path, mode, partitionBy, options } = request;

@@ -8,6 +8,8 @@ import { parseInterval, parseTypedLiteral } from './literals.ts';
 type Form = (parser: Parser, name: string) => Expression;
 
 const DATE_UNIT = /^(YEAR|QUARTER|MONTH|WEEK|DAY|DAYOFYEAR|HOUR|MINUTE|(MILLI|MICRO)?SECOND)$/;
+/** What shows that FROM is a column's name. */
+const AFTER_COLUMN = new Set([',', ')', '=', 'AS', 'FROM', 'IS']);
 const TRIMS = { BOTH: 'trim', LEADING: 'ltrim', TRAILING: 'rtrim' } as const;
 
 /** Arguments that follow commas or, in the standard's spelling, these words. */
@@ -43,7 +45,7 @@ const FORMS: Readonly<Record<string, Form>> = {
   },
   SUBSTRING: separatedBy('FROM', 'FOR'),
   SUBSTR: separatedBy('FROM', 'FOR'),
-  POSITION: separatedBy('IN'),
+  POSITION: (parser, name) => separatedBy('IN')(parser, parser.peek(1).key === 'IN' ? 'locate' : name),
   OVERLAY: separatedBy('PLACING', 'FROM', 'FOR'),
   TIMESTAMPADD: withUnit('timestampadd'),
   DATEADD: withUnit('timestampadd'),
@@ -62,6 +64,8 @@ export function parseSpecialForm(parser: Parser): Expression | undefined {
   }
   if (kind === 'string' && parser.peek(1).kind === 'string') return parseAdjacentStrings(parser);
   if (parser.acceptAny('TRUE', 'FALSE')) return constant(key === 'TRUE', BOOLEAN, at);
+  if (key === 'FROM' && AFTER_COLUMN.has(parser.peek(1).key))
+    return { kind: 'name', parts: [parser.word()], at };
   if (parser.accept(':')) return { kind: 'variable', name: `:${parser.word()}`, at };
   if (parser.accept('?')) return { kind: 'variable', name: `?${start}`, at };
   return parseTypedLiteral(parser) ?? parseInterval(parser);

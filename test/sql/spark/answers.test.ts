@@ -1,0 +1,54 @@
+import { expect, test } from 'vitest';
+import { project } from '../../../lib/plan/build.ts';
+import { displayText } from '../../../lib/plan/functions/cast.ts';
+import { typeName } from '../../../lib/plan/types.ts';
+import { relationOf } from '../../../lib/sql/core/bind/scope.ts';
+import { checkSparkSql } from '../../../lib/sql/spark/check.ts';
+import { sparkFailure } from '../../../lib/sql/spark/errors.ts';
+import { splitStatements } from '../../../lib/sql/spark/parse.ts';
+import { CASES, inComparableOrder, recordedAnswers, SETUP } from './cases.ts';
+import { testSpark } from './support.ts';
+
+const answers = recordedAnswers();
+
+test("statements give Spark's column names, types, nullability, rows and errors", async () => {
+  const { job, plan } = await testSpark();
+  const answer = async (script: string) => {
+    try {
+      const relation = relationOf(await plan(script));
+      const cells = project(
+        relation,
+        relation.columns.map((column) => ({ name: '', expr: displayText(column) })),
+      );
+      return {
+        columns: relation.columns.map(
+          ({ name, type, nullable }) => `${name}: ${typeName(type)}${nullable ? '' : '!'}`,
+        ),
+        rows: inComparableOrder(
+          script,
+          (await job.session.rows(cells)).map((row) => row.join(' | ')),
+        ),
+      };
+    } catch (error) {
+      return { ...sparkFailure(error), message: String(error) };
+    }
+  };
+  await plan(SETUP);
+  for (const script of CASES) {
+    const [actual, expected] = [await answer(script), answers[script]!];
+    if ('rows' in expected) expect.soft(actual, script).toEqual(expected);
+    else {
+      // Spark's subclasses and unnamed classes are not told apart.
+      const [errorClass] = expected.errorClass?.match(/^[A-Z][A-Z_]*/) ?? [];
+      const named = errorClass && { errorClass: expect.stringContaining(errorClass) };
+      expect.soft(actual, script).toMatchObject({ exception: expected.exception, ...named });
+    }
+  }
+});
+
+test('a check without data passes every statement that Spark runs', async () => {
+  for (const script of CASES.filter((text) => 'rows' in answers[text]!)) {
+    for (const { text } of splitStatements(script))
+      await expect.soft(checkSparkSql(text), text).resolves.toBeUndefined();
+  }
+});
