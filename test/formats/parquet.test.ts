@@ -1,10 +1,11 @@
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { type FolderLayout, writeFiles } from '../../lib/formats/write.ts';
 import { filter, project, range, values } from '../../lib/plan/build.ts';
 import { literal } from '../../lib/plan/expressions.ts';
 import { compare, fail } from '../../lib/plan/operators.ts';
 import type { Relation } from '../../lib/plan/relations.ts';
-import { field, INTEGER, STRING, TIMESTAMP } from '../../lib/plan/types.ts';
+import { arrayType, field, INTEGER, STRING, structType, TIMESTAMP } from '../../lib/plan/types.ts';
 import type { Job } from '../../lib/runtime/job.ts';
 import { testJob } from '../support/sandbox.ts';
 import { at, jobWith, listing, objects, read, scanOf, schemaOf } from './support.ts';
@@ -86,4 +87,37 @@ test('files with different columns are matched by name', async () => {
     { a: 1, b: null },
     { a: 2, b: 'x' },
   ]);
+});
+
+test('small row groups keep every value when their padding is trimmed for Spark', async () => {
+  const job = await jobWith();
+  const members = structType([field('n', INTEGER), field('s', STRING)]);
+  const fields = [
+    field('n', INTEGER),
+    field('s', STRING),
+    field('xs', arrayType(members)),
+    field('same', STRING),
+  ];
+  const [number, text] = [fc.option(fc.nat(3)), fc.option(fc.constantFrom('', 'a', 'abc'.repeat(40)))];
+  const row = fc.tuple(
+    number,
+    text,
+    fc.option(fc.array(fc.option(fc.tuple(number, text)), { maxLength: 3 })),
+    fc.constant('x'),
+  );
+  for (const [codec, numRuns] of [
+    ['snappy', 1],
+    ['snappy', 9],
+    ['snappy', 255],
+    ['gzip', 100],
+    ['brotli', 30],
+    ['none', 248],
+    ['zstd', 5],
+  ] as const) {
+    const rows = fc.sample(row, { seed: numRuns, numRuns });
+    await writeFiles(job, at(job, 'f'), values(fields, rows), { ...PARQUET, codec }, { kind: 'file' });
+    expect(await job.session.rows(await scanOf(job, 'f', PARQUET))).toEqual(rows);
+  }
+  await writeFiles(job, at(job, 'f'), numbers(122_890), PARQUET, { kind: 'file' });
+  expect((await job.session.rows(await scanOf(job, 'f', PARQUET))).at(-1)).toEqual([122_889n]);
 });

@@ -17,7 +17,7 @@ interface Field {
   readonly flaw?: TextRecord['flaw'];
 }
 
-export const MAX_RECORD_CHARACTERS = 64 * 2 ** 20;
+const MAX_RECORD_CHARACTERS = 64 * 2 ** 20;
 
 function escapeRegExp(text: string): string {
   return text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&');

@@ -72,7 +72,7 @@ export function fileScan<File extends DataFile>(
   return scan({ origin, open }, fields);
 }
 
-export function emptySelect(fields: readonly Field[]): string {
+function emptySelect(fields: readonly Field[]): string {
   return `SELECT ${fields.map(({ type }) => `NULL::${typeSql(type)}`).join(', ') || '1'} WHERE FALSE`;
 }
 

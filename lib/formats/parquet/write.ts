@@ -4,6 +4,7 @@ import { quoteName } from '../../engine/duckdb/syntax.ts';
 import type { Column } from '../../plan/expressions.ts';
 import type { FileWriter } from '../files/staging.ts';
 import type { ParquetCodec, ParquetFormat } from '../format.ts';
+import { trimPaddedRuns } from './short-runs.ts';
 
 const CODECS: Record<ParquetCodec, { readonly duckdb: string; readonly extension: string }> = {
   none: { duckdb: 'uncompressed', extension: '.parquet' },
@@ -30,5 +31,9 @@ export function parquetWriter(columns: readonly Column[], { codec = 'snappy' }: 
     values: columns,
     outputs: columns.map(({ name }, index) => `f${index} AS ${quoteName(name)}`).join(', '),
     copyOptions: `FORMAT parquet, COMPRESSION ${CODECS[codec].duckdb}`,
+    async finish(path) {
+      await trimPaddedRuns(path);
+      return path;
+    },
   };
 }
