@@ -18,6 +18,9 @@ export interface CheckOptions {
   readonly userFunctions?: ReadonlySet<string>;
 }
 
+/** Stands for the shortest `${name}`. A longer one is padded, so that positions stay right. */
+const HOLE = '____';
+
 function blindBinder({ userFunctions }: CheckOptions): Binder {
   return sparkBinder({
     database: DEFAULT_DATABASE,
@@ -35,12 +38,12 @@ function blindBinder({ userFunctions }: CheckOptions): Binder {
  * may stand for any text, so a statement that has one is refused only for what is not supported.
  */
 export async function checkSparkSql(text: string, options: CheckOptions = {}): Promise<void> {
-  const filled = substitute(text, (name) => '_'.repeat(name.length + '${}'.length));
+  const filled = substitute(text, (name) => HOLE + '_'.repeat(name.length - 1));
   try {
     await parseCommand(filled, options.at).command.check?.(blindBinder(options));
   } catch (error) {
     const mayBeFilled =
-      error instanceof InvalidError || (error instanceof UnsupportedError && error.feature.includes('____'));
+      error instanceof InvalidError || (error instanceof UnsupportedError && error.feature.includes(HOLE));
     if (filled === text || !mayBeFilled) throw error;
   }
 }

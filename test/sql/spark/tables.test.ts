@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { openDatabase } from '../../../lib/sql/tsql/open.ts';
+import { testRuntime } from '../../support/sandbox.ts';
 import { testSpark } from './support.ts';
 
 const STOCK = `
@@ -233,4 +234,20 @@ test("T-SQL reads Spark's tables, managed and external", async () => {
   const database = await openDatabase(job, { database: 'Shop' });
   const relation = await database.query({ script: 'SELECT m.a, e.a FROM dbo.M CROSS JOIN shop.dbo.e' });
   expect(await job.session.rows(relation)).toEqual([[1, 2]]);
+});
+
+test('a script that is delivered twice leaves what it left the first time', async () => {
+  const runtime = await testRuntime();
+  await (
+    await testSpark(runtime)
+  ).run(`CREATE DATABASE old; CREATE TABLE gone AS SELECT 1 a; CREATE TABLE before AS SELECT 1 a;
+    CREATE TABLE files USING parquet LOCATION '/f' AS SELECT 1 a`);
+  const script = `DROP DATABASE old; DROP TABLE gone; ALTER TABLE before RENAME TO after; ALTER TABLE files ADD COLUMN b INT;
+    CREATE DATABASE new; CREATE TABLE new.t (a INT) USING delta; INSERT INTO new.t VALUES (1); UPDATE new.t SET a = a + 1;
+    INSERT INTO files VALUES (3, 4); SELECT a FROM new.t UNION ALL SELECT a FROM after UNION ALL SELECT b FROM files ORDER BY a`;
+  for (const _ of ['first', 'second']) {
+    const { run } = await testSpark(runtime, {}, { id: 'one activity' });
+    expect((await run(script)).map(({ a }) => a)).toEqual([null, 1, 2, 4]);
+    await expect(run('DROP TABLE never')).rejects.toMatchObject({ code: 'UnknownTable' });
+  }
 });

@@ -86,7 +86,7 @@ function parseTerm(parser: Parser): QueryBody {
   return { kind: 'select', items: [{ kind: 'star', qualifier: [] }], from, at };
 }
 
-export function parseValueRows(parser: Parser): ValueRows {
+function parseValueRows(parser: Parser): ValueRows {
   const { at } = parser.next();
   const row = (): Expression[] =>
     parser.is('(') ? parser.tuple(() => parseValueOrDefault(parser)) : [parser.expression()];

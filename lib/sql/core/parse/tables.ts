@@ -85,7 +85,7 @@ function parseJoinCondition(parser: Parser, join: JoinedTables): JoinedTables {
 }
 
 /** One table with its alias, and no join. */
-export function parseTable(parser: Parser): TableSource {
+function parseTable(parser: Parser): TableSource {
   const table = parser.grammar.tableSource?.(parser) ?? parseUnaliased(parser);
   skipTableHints(parser);
   if (parser.is('TABLESAMPLE')) parser.unsupported('TABLESAMPLE');

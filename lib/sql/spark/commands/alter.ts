@@ -13,10 +13,10 @@ import {
   action,
   type Command,
   type CommandParsers,
-  change,
   parseByKeywords,
   parsePropertyKey,
   parseTableProperties,
+  unrepeatable,
 } from './command.ts';
 import { parseViewQuery } from './views.ts';
 
@@ -72,7 +72,7 @@ function refuseAlteration(parser: Parser, ...words: readonly string[]): never {
 
 function parseRename(parser: Parser, name: Name): Command {
   const newName = parser.name();
-  return change(async ({ catalog, views }) => {
+  return unrepeatable(name, async ({ catalog, views }) => {
     const view = await views.find(name);
     if (view) {
       views.put({ name: newName.join('.'), global: view.global, rows: view.rows }, false);
@@ -161,7 +161,7 @@ function parseChangeColumn(parser: Parser, name: Name): Command {
 }
 
 function reshaping(name: Name, operation: string, reshape: Reshape): Command {
-  return change((session) => reshapeTable(session, name, operation, reshape));
+  return unrepeatable(name, (session) => reshapeTable(session, name, operation, reshape));
 }
 
 async function reshapeTable(

@@ -1,3 +1,4 @@
+import { errorCode } from '../../../core/errors.ts';
 import { values } from '../../../plan/build.ts';
 import { type DataType, field } from '../../../plan/types.ts';
 import type { Row, Value } from '../../../plan/values.ts';
@@ -31,6 +32,27 @@ export function action(work: (context: CommandContext) => unknown): Command {
 /** A command that changes files or the catalog, and gives no rows. */
 export function change(work: (session: SparkSession) => Promise<unknown>): Command {
   return action(({ session }) => session.writing(() => work(session)));
+}
+
+const ALREADY_DONE = new Set<unknown>(['UnknownTable', 'UnknownDatabase', 'DuplicateColumn']);
+
+/** A change that fails if it is repeated, such as a DROP. A second delivery of the job may find it done. */
+export function unrepeatable(
+  name: readonly string[],
+  work: (session: SparkSession) => Promise<unknown>,
+): Command {
+  return change(async (session) => {
+    const { runtime, writeKey } = session.job;
+    const begun = runtime.state.child('deliveries', writeKey(`spark ${name.join('.')}`), 'begun');
+    const isFirst = await begun.write('', { ifAbsent: true });
+    try {
+      await work(session);
+    } catch (error) {
+      if (!isFirst && ALREADY_DONE.has(errorCode(error))) return;
+      await begun.parent.remove();
+      throw error;
+    }
+  });
 }
 
 export function result(columns: Readonly<Record<string, DataType>>, rows: readonly Row[]): Rows {

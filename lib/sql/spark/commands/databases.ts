@@ -2,7 +2,7 @@ import { InvalidError } from '../../../core/errors.ts';
 import type { JsonObject } from '../../../core/json.ts';
 import type { Parser } from '../../core/parse/parser.ts';
 import { DEFAULT_DATABASE } from '../catalog/spark-catalog.ts';
-import { action, type Command, change, parseProperties } from './command.ts';
+import { action, type Command, change, parseProperties, unrepeatable } from './command.ts';
 
 export const DATABASE_WORDS = ['DATABASE', 'SCHEMA', 'NAMESPACE'] as const;
 
@@ -34,7 +34,7 @@ export function parseDropDatabase(parser: Parser): Command {
   const mayBeMissing = parser.accept('IF', 'EXISTS');
   const parts = parser.name();
   const cascade = parser.acceptAny('CASCADE', 'RESTRICT') === 'CASCADE';
-  return change(async ({ catalog }) => {
+  return unrepeatable(parts, async ({ catalog }) => {
     if (mayBeMissing && !(await catalog.findDatabase(parts))) return;
     const { name } = await catalog.database(parts);
     if (name === DEFAULT_DATABASE)

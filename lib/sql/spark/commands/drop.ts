@@ -1,7 +1,7 @@
 import { InvalidError } from '../../../core/errors.ts';
 import { truncateDelta } from '../../../formats/delta/write.ts';
 import type { Parser } from '../../core/parse/parser.ts';
-import { type Command, type CommandParsers, change } from './command.ts';
+import { type Command, type CommandParsers, change, unrepeatable } from './command.ts';
 import { DATABASE_WORDS, parseDropDatabase } from './databases.ts';
 
 export const DROP_COMMANDS: CommandParsers = {
@@ -30,7 +30,7 @@ function parseDropObject(parser: Parser, kind: 'TABLE' | 'VIEW'): Command {
   const mayBeMissing = parser.accept('IF', 'EXISTS');
   const name = parser.name();
   parser.accept('PURGE');
-  return change(async ({ catalog, views }) => {
+  return unrepeatable(name, async ({ catalog, views }) => {
     if (views.drop(name)) return;
     const object = await catalog.find(name);
     if (!object) return mayBeMissing || catalog.missing(name);
