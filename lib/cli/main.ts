@@ -88,6 +88,12 @@ command(
   .option('--database <name>', "the database, made on first use (default: the script's own, else master)")
   .option('--format <format>', 'table (the default), csv, json or arrow');
 
+command(
+  'init',
+  'start a new workspace in ./workspace, or in --workspace',
+  () => import('./commands/init.ts'),
+);
+
 function reportFailure(error: unknown): ExitStatus {
   // Commander has printed its own message already.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
