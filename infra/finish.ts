@@ -7,6 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 const SCRIPTS = (process.env.SETUP_SCRIPTS ?? 'CreateProfileTable,CreateSalesObjects,CreateReviewView').split(
   ',',
 );
+const WORKSPACE = process.env.MYELIN_WORKSPACE ?? 'workspace';
 const ATTEMPTS = 10;
 const PAUSE_SECONDS = 30;
 
@@ -66,10 +67,14 @@ function sql(...args: string[]): void {
     MYELIN_COSMOS: output('COSMOS_URL'),
     [`MYELIN_DATABASE_${output('SQL_DATABASE_NAME')}`]: output('SQL_CONNECTION_STRING'),
   };
-  const { status, stderr } = spawnSync(process.execPath, ['dist/cli.js', 'sql', ...args], {
-    env,
-    encoding: 'utf8',
-  });
+  const { status, stderr } = spawnSync(
+    process.execPath,
+    ['dist/cli.js', 'sql', '--workspace', WORKSPACE, ...args],
+    {
+      env,
+      encoding: 'utf8',
+    },
+  );
   if (status !== 0) throw new Error(stderr);
 }
 

@@ -1,0 +1,172 @@
+import { execFile } from 'node:child_process';
+import { chmod, mkdir, readdir, readFile, stat, symlink } from 'node:fs/promises';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { CosmosClient } from '@azure/cosmos';
+import { BlobServiceClient } from '@azure/storage-blob';
+import { build } from 'esbuild';
+import { expect, onTestFinished, test } from 'vitest';
+import { productionPackages } from '../../lib/cli/package/dependencies.ts';
+import { packagePath } from '../../lib/core/package-root.ts';
+import { STATE_CONTAINER } from '../../lib/runtime/storage.ts';
+import { profileBatches, purchaseFiles } from '../../workspace/demo/profiles.ts';
+import { storageAccount } from '../support/azurite.ts';
+import { cosmosServer } from '../support/cosmos.ts';
+import { runCli, temporaryFolder, writeFiles } from '../support/sandbox.ts';
+import { blobCreated } from '../support/server.ts';
+import { runPython } from './python.ts';
+
+const lake = storageAccount();
+const hostStorage = storageAccount();
+const node = (args: string[], env: object) =>
+  promisify(execFile)(process.execPath, args, { env: { ...process.env, ...env } });
+
+/** Every path beneath a folder, with the time of its last change. */
+async function survey(folder: string) {
+  const paths = ['.', ...(await readdir(folder, { recursive: true }))];
+  return new Map(
+    await Promise.all(paths.map(async (path) => [path, (await stat(join(folder, path))).mtimeMs] as const)),
+  );
+}
+
+async function standInHost(folder: string) {
+  const outfile = join(folder, 'host.mjs');
+  await symlink(packagePath('node_modules'), join(folder, 'node_modules'), 'junction');
+  const entryPoints = [packagePath('test/support/deployed-app.ts')];
+  await build({ entryPoints, outfile, bundle: true, packages: 'external', platform: 'node', format: 'esm' });
+  return outfile;
+}
+
+test('the zip, unpacked elsewhere and read-only, runs the user-profile pipeline on an Event Grid event', async () => {
+  const root = await temporaryFolder();
+  const [zip, app, scratch, host] = ['app.zip', 'app', 'tmp', 'host'].map((name) => join(root, name)) as [
+    string,
+    string,
+    string,
+    string,
+  ];
+  await Promise.all([mkdir(scratch), mkdir(host)]);
+  expect(await runCli(['package', '--out', zip, '--workspace', packagePath('workspace')])).toMatchObject({
+    status: 0,
+  });
+  await runPython('import sys, zipfile; zipfile.ZipFile(sys.argv[1]).extractall(sys.argv[2])', zip, app);
+  const before = await survey(app);
+  const setModes = (mode: number) =>
+    Promise.all([...before.keys()].map((path) => chmod(join(app, path), mode)));
+  await setModes(0o555);
+  onTestFinished(async () => void (await setModes(0o755)));
+  const { devDependencies } = JSON.parse(await readFile(packagePath('package.json'), 'utf8'));
+  expect(
+    ['azurite', ...Object.keys(devDependencies)].filter((name) => before.has(join('node_modules', name))),
+  ).toEqual([]);
+  expect([...before.keys()].filter((path) => path.endsWith('.node'))).toEqual([
+    join('node_modules/@duckdb/node-bindings-linux-x64/duckdb.node'),
+  ]);
+
+  const cosmos = await cosmosServer('CustomerProfile', 'OnlineUserProfile01', '/userId');
+  const client = new CosmosClient({
+    endpoint: cosmos.endpoint.url,
+    key: cosmos.endpoint.key,
+    connectionPolicy: { enableEndpointDiscovery: false },
+  });
+  const [visitors] = purchaseFiles();
+  const visitorIds = new Set(JSON.parse(visitors!.text).map(({ visitorId }) => Number(visitorId)));
+  const profiles = [...profileBatches()]
+    .flat()
+    .filter(({ userId }) => visitorIds.has(userId))
+    .slice(0, 100);
+  for (const profile of profiles)
+    await client.database('CustomerProfile').container('OnlineUserProfile01').items.create(profile);
+  client.dispose();
+  const { containerClient: container } = await BlobServiceClient.fromConnectionString(
+    lake.connectionString,
+  ).createContainer('wwi-02');
+  await container.uploadBlockBlob(
+    `online-user-profiles-02/${visitors!.name}`,
+    visitors!.text,
+    Buffer.byteLength(visitors!.text),
+  );
+
+  const settings = {
+    WEBSITE_SITE_NAME: 'func-myelin',
+    TMPDIR: scratch,
+    MYELIN_STORAGE: lake.connectionString,
+    MYELIN_STATE: hostStorage.connectionString,
+    MYELIN_COSMOS: `AccountEndpoint=${cosmos.endpoint.url};AccountKey=${cosmos.endpoint.key}`,
+    MYELIN_INSTANCE_MEGABYTES: '2048',
+  };
+  const sql = (...args: string[]) =>
+    node(
+      [
+        join(app, 'dist/cli.js'),
+        'sql',
+        ...args,
+        '--json',
+        '--workspace',
+        join(app, 'workspace'),
+        '--data',
+        join(root, 'deployer'),
+      ],
+      settings,
+    );
+  await sql('CreateProfileTable');
+  const event = blobCreated('wwi-02/online-user-profiles-02/batch-complete.txt');
+  const { stdout } = await node([await standInHost(host), app, host, JSON.stringify(event)], settings);
+  const { runs, health } = JSON.parse(stdout);
+  expect(runs).toMatchObject([
+    {
+      pipelineName: 'UserProfiles',
+      status: 'Succeeded',
+      message: '',
+      invokedBy: { name: 'ProfilesUploaded' },
+    },
+  ]);
+  expect(health.status).toBe('Healthy');
+  expect(cosmos.seen.documentsSent).toBeGreaterThanOrEqual(100);
+  expect(
+    (await container.listBlobsFlat({ prefix: `top5-products/${runs[0].runId}.parquet/part-` }).next()).done,
+  ).toBe(false);
+  const state = BlobServiceClient.fromConnectionString(hostStorage.connectionString).getContainerClient(
+    STATE_CONTAINER,
+  );
+  expect(await state.getBlobClient('format.json').exists()).toBe(true);
+  const counted = await sql(
+    '--database',
+    'SqlPool01',
+    '-q',
+    'SELECT COUNT(*) AS n FROM wwi.UserTopProductPurchases',
+  );
+  expect(JSON.parse(counted.stdout)[0][0].n).toBeGreaterThan(1000);
+  // Modes do not bind root, so a write would show only here.
+  expect(await survey(app)).toEqual(before);
+});
+
+test("on another platform DuckDB's Linux binary is fetched, and that platform's is left out", async () => {
+  const { version } = JSON.parse(
+    await readFile(packagePath('node_modules/@duckdb/node-bindings/package.json'), 'utf8'),
+  );
+  const [root, scratch] = [await temporaryFolder(), await temporaryFolder()];
+  const manifest = (name: string, rest: object) => ({
+    [`node_modules/${name}/package.json`]: { name, version, ...rest },
+  });
+  await writeFiles(root, {
+    'package.json': { dependencies: { bindings: version, shared: '2' } },
+    ...manifest('bindings', {
+      dependencies: { shared: '1' },
+      optionalDependencies: { mac: version, '@duckdb/node-bindings-linux-x64': version },
+    }),
+    ...manifest('bindings/node_modules/shared', {}),
+    ...manifest('shared', {}),
+    ...manifest('mac', { os: ['darwin'], cpu: ['arm64'] }),
+  });
+  const packages = await productionPackages(root, scratch);
+  expect([...packages.keys()].sort()).toEqual([
+    'node_modules/@duckdb/node-bindings-linux-x64',
+    'node_modules/bindings',
+    'node_modules/bindings/node_modules/shared',
+    'node_modules/shared',
+  ]);
+  expect(await readdir(packages.get('node_modules/@duckdb/node-bindings-linux-x64')!)).toContain(
+    'duckdb.node',
+  );
+});

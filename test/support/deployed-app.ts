@@ -1,0 +1,25 @@
+// Usage: deployed-app.ts <the app's folder> <a folder for the host> <an event as JSON>
+// Stands in for the Functions host: loads the app by its package.json, delivers the event and prints the run.
+// The app's code is its own copy, so it knows nothing of this host's runtime and reads its app settings, as in Azure.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { LocalHost } from '../../lib/local/host.ts';
+import { Bindings } from '../../lib/local/server/bindings.ts';
+import { listen } from '../../lib/local/server/http.ts';
+import { Runtime } from '../../lib/runtime/runtime.ts';
+import { apiAt } from './server.ts';
+
+const [appFolder, hostFolder, event] = process.argv.slice(2) as [string, string, string];
+const { main } = JSON.parse(readFileSync(join(appFolder, 'package.json'), 'utf8'));
+const runtime = await Runtime.open({ workspaceFolder: hostFolder, dataFolder: hostFolder, environment: {} });
+const host = await LocalHost.start(runtime, {
+  app: () => import(pathToFileURL(join(appFolder, main)).href),
+  log: (level, message) => console.error(level, message),
+});
+const bindings = new Bindings(host);
+const api = apiAt((await listen(0, (request) => bindings.http(request), console.error)).origin);
+await bindings.event(JSON.parse(event));
+const runs = await Promise.all((await api.all('queryPipelineRuns')).map(({ runId }) => api.ended(runId)));
+console.log(JSON.stringify({ runs, health: (await api.get('health')).body }));
+process.exit(0);
