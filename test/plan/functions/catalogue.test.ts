@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { InvalidError, UnsupportedError } from '../../../lib/core/errors.ts';
-import { aggregate, values } from '../../../lib/plan/build.ts';
+import { aggregate, project, values } from '../../../lib/plan/build.ts';
 import { type Expr, literal, newColumn } from '../../../lib/plan/expressions.ts';
 import { cast, displayText } from '../../../lib/plan/functions/cast.ts';
 import { applyFunction } from '../../../lib/plan/functions/catalogue.ts';
@@ -79,6 +79,14 @@ describe('the function catalogue', () => {
     for (let depth = 0; depth < 15; depth++)
       expr = applyFunction('upper', [cast(cast(expr, INTEGER), STRING)]);
     expect(await session.evaluate(expr)).toBe('41');
+  });
+
+  it('adds hundreds of columns, wrapping around', async () => {
+    const { session } = await testJob();
+    const row = values([field('n', INTEGER)], [[2 ** 30]]);
+    let sum: Expr = int(5);
+    for (let term = 0; term < 401; term++) sum = applyFunction('+', [sum, ...row.columns]);
+    expect(await session.rows(project(row, [{ name: 'sum', expr: sum }]))).toEqual([[2 ** 30 + 5]]);
   });
 
   it('draws a random number once where a template repeats it', async () => {

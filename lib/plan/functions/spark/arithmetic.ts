@@ -37,6 +37,14 @@ function widened(value: string, type: DataType): string {
   return `${value}::${type.kind === 'long' ? 'HUGEINT' : 'BIGINT'}`;
 }
 
+/** A long sum wraps around once, at its end: DuckDB is slow to plan the nested form. */
+function leftOfSum(left: string, sql: SqlContext): string {
+  const [term] = sql.call.args;
+  const [opening = '', closing = ''] = `(${wrapSql('\0', sql.call.type, sql)})`.split('\0');
+  const isSum = term?.kind === 'call' && ['+', '-'].includes(term.fn.name) && left.startsWith(opening);
+  return isSum ? left.slice(opening.length, -closing.length) : widened(left, sql.call.type);
+}
+
 function arithmeticSql(operator: ArithmeticOperator, overflowIsNull = false): SqlTemplate {
   const exact = repeating(([a, b], sql) =>
     decimalSql(operator, ...decimalOperands(a, b, sql), sql.call.type, sql),
@@ -48,7 +56,8 @@ function arithmeticSql(operator: ArithmeticOperator, overflowIsNull = false): Sq
     const right = operator === '/' || operator === '%' ? `nullif(${b}, 0)` : b;
     const cannotOverflow = isFloating(type) || (operator === '%' && Number(constantOf(sql.call.args[1])) > 0);
     if (cannotOverflow) return `${a} ${operator} ${right}`;
-    const result = `${widened(a, type)} ${operator} ${right}`;
+    const sums = !overflowIsNull && (operator === '+' || operator === '-');
+    const result = `${sums ? leftOfSum(a, sql) : widened(a, type)} ${operator} ${right}`;
     return overflowIsNull || operator === '%'
       ? `TRY_CAST(${result} AS ${sql.type(type)})`
       : wrapSql(result, type, sql);
