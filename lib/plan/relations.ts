@@ -22,6 +22,8 @@ export interface Source {
   readonly origin: Origin;
   /** The plan that produced these rows, when they are a stored result. Lineage follows it. */
   readonly derivedFrom?: Relation;
+  /** Changes whenever the rows may have, for a source that can tell. Stored results are checked against it. */
+  version?(): Promise<string>;
   /** A DuckDB SELECT whose columns match the scan's by position and type. */
   open(request: ScanRequest): Promise<string>;
 }

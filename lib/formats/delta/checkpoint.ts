@@ -2,6 +2,7 @@ import { writeFile } from 'node:fs/promises';
 import { quoteFiles, quoteText } from '../../engine/duckdb/syntax.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { Location } from '../../stores/lake/location.ts';
+import { trimPaddedRuns } from '../parquet/short-runs.ts';
 import type { Action } from './actions.ts';
 import type { Snapshot } from './snapshot.ts';
 
@@ -90,6 +91,7 @@ export async function writeCheckpoint(job: Job, log: Location, snapshot: Snapsho
   const columns = Object.entries(COLUMNS).map(([name, type]) => `'${name}': ${quoteText(type)}`);
   const source = `read_json(${quoteFiles([json])}, format = 'newline_delimited', columns = {${columns.join(', ')}})`;
   await job.session.query(`COPY (FROM ${source}) TO ${quoteText(parquet)} (FORMAT parquet)`);
+  await trimPaddedRuns(parquet);
   await log.child(`${versionName(snapshot.version)}.checkpoint.parquet`).upload(parquet);
   await log
     .child('_last_checkpoint')

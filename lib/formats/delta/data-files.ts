@@ -12,6 +12,7 @@ import { isNested } from '../../plan/types.ts';
 import type { Row } from '../../plan/values.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { Location } from '../../stores/lake/location.ts';
+import { trimPaddedRuns } from '../parquet/short-runs.ts';
 import type { AddFile } from './actions.ts';
 import { fieldIds, renameMembers } from './column-mapping.ts';
 import type { TableField } from './schema.ts';
@@ -35,7 +36,6 @@ export interface FileOptions {
 interface LocalFile {
   readonly path: string;
   readonly rowCount: number;
-  readonly size: number;
   readonly columns: WrittenColumns;
   readonly partitionValues: Record<string, string | null>;
 }
@@ -77,11 +77,12 @@ export async function writeDataFiles(
     const files = await mapConcurrently(written, PARALLEL_UPLOADS, async (file, index): Promise<AddFile> => {
       const name = `part-${String(index).padStart(5, '0')}-${randomUUID()}-c000${codec === 'uncompressed' ? '' : `.${codec}`}.parquet`;
       const path = [...Object.entries(file.partitionValues).map(partitionFolder), name];
+      const size = await trimPaddedRuns(file.path);
       await table.child(...path).upload(file.path);
       return {
         path: path.map((segment) => encodeURIComponent(segment).replaceAll('%3D', '=')).join('/'),
         partitionValues: file.partitionValues,
-        size: file.size,
+        size,
         modificationTime: Date.now(),
         dataChange,
         stats: formatStatistics(file.rowCount, file.columns, dataFields),
@@ -161,17 +162,13 @@ function copyOptions(snapshot: Snapshot, columns: readonly ColumnLayout[], codec
   ].join(', ');
 }
 
-function localFile(
-  [path, rowCount, size, , statistics, keys]: Row,
-  columns: readonly ColumnLayout[],
-): LocalFile {
+function localFile([path, rowCount, , , statistics, keys]: Row, columns: readonly ColumnLayout[]): LocalFile {
   const byColumn = statistics as readonly (readonly [string, readonly (readonly [string, string])[]])[];
   const partitionKeys = new Map(keys as readonly (readonly [string, string | null])[] | null);
   const partitions = columns.filter(({ isPartition }) => isPartition);
   return {
     path: String(path),
     rowCount: Number(rowCount),
-    size: Number(size),
     columns: new Map(byColumn.map(([name, values]) => [name, new Map(values)])),
     partitionValues: Object.fromEntries(
       partitions.map(({ physical: { name } }) => [name, partitionKeys.get(name) ?? null]),

@@ -105,6 +105,10 @@ export class DeltaTable {
     return scan(
       {
         origin,
+        version: async () => {
+          const { metadata, version } = isFixed ? opened : await this.snapshot();
+          return `${metadata.id} ${version}`;
+        },
         open: async (request) =>
           scanSql(this.job, this.location, isFixed ? opened : await this.snapshot(), request),
       },
