@@ -1,4 +1,6 @@
+import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { limiter } from '../core/concurrency.ts';
 import { describeError, InvalidError, locate, MyelinError } from '../core/errors.ts';
 import { type JsonObject, textAt } from '../core/json.ts';
 import type { Job } from '../runtime/job.ts';
@@ -41,6 +43,9 @@ interface Scope {
 
 const MAX_NESTED_RUNS = 16;
 
+/** A kernel takes about 200 MB, and a ForEach may start fifty notebooks. The rest queue, as they do for a pool. */
+const inTurn = limiter(2 * availableParallelism());
+
 /** A cell that fails gives a Failed result. A notebook that cannot start, or is cancelled, throws. */
 export async function runNotebook(
   job: Job,
@@ -51,7 +56,8 @@ export async function runNotebook(
   const run = new NotebookRun(job, options);
   const { journal } = run;
   try {
-    return { status: 'Succeeded', exitValue: await run.cells(notebook, cells), cells: journal.cells };
+    const exitValue = await inTurn(() => run.cells(notebook, cells), job.signal);
+    return { status: 'Succeeded', exitValue, cells: journal.cells };
   } catch (error) {
     job.signal.throwIfAborted();
     if (!(error instanceof MyelinError)) throw error;

@@ -40,12 +40,24 @@ test('a costly DataFrame is computed once, and again after a write to what it re
   ]);
 });
 
-test('a thousand withColumn calls give a plan that runs, and a random column stays one value', async () => {
+test('a generated id is the same in every table that it is written to, and a UDF keeps the values it was made with', async () => {
+  const { printed, error } = await runCells([
+    SETUP,
+    'df = spark.table("numbers").withColumn("key", F.expr("uuid()"))\ndf.write.saveAsTable("a")\ndf.write.saveAsTable("b")',
+    'spark.table("a").join(spark.table("b"), "key").count()',
+    'columns = []\nfor step in (1, 10):\n    columns.append(F.udf(lambda n: n + step, "long")("id"))\ntuple(spark.range(1).select(columns).first())',
+  ]);
+  expect(error).toBeUndefined();
+  expect(printed.slice(2)).toEqual(['3', '(1, 10)']);
+});
+
+test('long chains of withColumn and union give plans that run, and a random column stays one value', async () => {
   const { printed, error } = await runCells([
     'from pyspark.sql import functions as F\ndf = spark.range(1).select([F.lit(n).alias(f"c{n}") for n in range(50)])',
     'for n in range(1000):\n    df = df.withColumn(f"c{n % 50}", F.col(f"c{n % 50}") + 1)\ndf.first()[-1]',
     'a, b = spark.range(1).select(F.rand().alias("r")).select("r", F.col("r").alias("s")).first()\na == b',
+    'many = spark.range(1)\nfor n in range(400):\n    many = many.union(spark.range(n, n + 1))\nmany.count()',
   ]);
   expect(error).toBeUndefined();
-  expect(printed.slice(1)).toEqual(['69', 'True']);
+  expect(printed.slice(1)).toEqual(['69', 'True', '401']);
 });

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { describeError } from '../../lib/core/errors.ts';
 import { notebookFile, printedBy, runCells } from '../support/notebooks.ts';
-import { activity, pipeline, runPipeline } from '../support/pipelines.ts';
+import { activity, pipeline, runPipeline, testHost } from '../support/pipelines.ts';
 import { sandbox } from '../support/sandbox.ts';
 
 test('cells share variables and views, and show text and tables', async () => {
@@ -47,6 +47,18 @@ test("a failure names the cell and the user's line, and skips the rest", async (
     'File "main, cell 2", line 2',
     'File "main, cell 1", line 2',
   ]);
+});
+
+test('a Column nested past the limit is refused, and one within it runs', async () => {
+  const chain = (length: number) =>
+    `any_of = col("id") == 0\nfor n in range(${length}):\n    any_of |= col("id") == n`;
+  const { printed, error } = await runCells([
+    'from pyspark.sql.functions import col',
+    `${chain(490)}\nspark.range(1000).filter(any_of).count()`,
+    chain(5000),
+  ]);
+  expect(printed[1]).toBe('490');
+  expect(error?.message).toContain('nested more than 500 levels deep');
 });
 
 test('a failure in SQL has its line, and needs no Python', async () => {
@@ -139,6 +151,20 @@ test('the activity passes typed parameters as data, and puts the exit value wher
     status: { Output: { result: { exitValue: `('"); import os #', 3, 2.0, True)` } } },
   });
   expect(result('bad').error?.message).toContain("'count' is of type int, but its value is 'many'");
+});
+
+test('a notebook that is delivered twice writes its rows once', async () => {
+  const cells = [
+    'spark.range(2).write.parquet("/files")\nspark.range(3).write.mode("append").parquet("/files")',
+    'spark.range(4).write.saveAsTable("t")\nspark.sql("INSERT INTO t VALUES (9)")',
+    'mssparkutils.notebook.exit([spark.read.parquet("/files").count(), spark.table("t").count()])',
+  ];
+  const notebook = activity('write', 'SynapseNotebook', { notebook: { referenceName: 'main' } });
+  const workspace = { ...notebookFile('main', cells), ...pipeline('p', [notebook]) };
+  const run = await runPipeline(await testHost({ workspace }, { redeliver: 'afterwards' }), 'p');
+  expect(run.activity('write')).toMatchObject({
+    output: { status: { Output: { result: { exitValue: '[5, 5]' } } } },
+  });
 });
 
 test('`myelin notebook` reads parameters as the types of their defaults', async () => {

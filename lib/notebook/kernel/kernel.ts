@@ -27,6 +27,12 @@ type Message =
 const INHERITED = ['PATH', 'HOME', 'USERPROFILE', 'APPDATA', 'SystemRoot', 'TEMP', 'TMP', 'TMPDIR'];
 const LAST_WORDS_LENGTH = 2000;
 
+/** For the kernels that are still there when Node exits, such as a spare one. */
+const cleanUps = new Set<() => void>();
+process.on('exit', () => {
+  for (const cleanUp of cleanUps) cleanUp();
+});
+
 /**
  * A Python process: the built-in Pyodide, or the user's CPython. Messages are lines of JSON. Either
  * side may call the other while it handles a call, so calls nest and the latest is answered first.
@@ -59,7 +65,7 @@ export class Kernel {
       this.#process.kill('SIGKILL');
       if (folder) rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
     };
-    process.on('exit', cleanUp);
+    cleanUps.add(cleanUp);
     this.ended = new Promise<void>((done) => {
       this.#process.on('error', (cause) => {
         const message = `The Python '${python}' that myelin.json names cannot be started: ${cause.message}.`;
@@ -72,7 +78,7 @@ export class Kernel {
         done();
       });
     }).then(() => {
-      process.off('exit', cleanUp);
+      cleanUps.delete(cleanUp);
       for (const stream of this.#process.stdio) stream?.destroy();
       cleanUp();
     });

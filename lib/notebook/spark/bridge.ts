@@ -11,8 +11,8 @@ import { catalogCalls } from './catalog.ts';
 import type { SparkContext } from './context.ts';
 import { deltaCalls } from './delta.ts';
 import { ExpressionReader } from './expressions.ts';
+import { flatten } from './flatten.ts';
 import { Frames } from './frames.ts';
-import { mergeProjections } from './merge-projections.ts';
 import { Reuse } from './reuse.ts';
 import { sourceCalls } from './sources.ts';
 import { transformations } from './transformations.ts';
@@ -42,7 +42,7 @@ export class SparkBridge implements SparkContext {
     this.job = job;
     this.#display = display;
     this.#udfs = new UdfRunner(job, evaluate);
-    this.reuse = new Reuse(job, (relation) => this.#udfs.resolve(mergeProjections(relation)));
+    this.reuse = new Reuse(job, (relation) => this.#udfs.resolve(flatten(relation)));
     this.session = new SparkSession(job, {
       frame: this.frames.get,
       prepare: (relation) => this.reuse.plan(relation),

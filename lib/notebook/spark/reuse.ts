@@ -1,7 +1,7 @@
 import { errorCode } from '../../core/errors.ts';
 import type { StoredRows } from '../../engine/duckdb/session.ts';
 import type { Expr } from '../../plan/expressions.ts';
-import type { Origin, Relation } from '../../plan/relations.ts';
+import type { Relation, Source } from '../../plan/relations.ts';
 import { expressionsOf, inputsOf, isWindowCall, mapInputs, nodesOf, someNode } from '../../plan/walk.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { Location } from '../../stores/lake/location.ts';
@@ -11,17 +11,23 @@ import { isUdfCall } from './udfs.ts';
 const MAX_VALUES = 20_000_000;
 
 const PARSED_FORMATS = new Set(['csv', 'json', 'excel', 'cosmos']);
-const FILE_FORMATS = new Set(['parquet', 'delta', 'csv', 'json', 'text']);
+const FILE_FORMATS = new Set(['parquet', 'csv', 'json', 'text']);
+
+interface Stored extends StoredRows {
+  /** What the rows were read from, with each source's version at the time if it has one. */
+  readonly sources: ReadonlyMap<Source, string | undefined>;
+}
 
 /**
  * Computes a costly DataFrame once for all the actions that use it. DataFrames share plan nodes, so a
- * node's identity is the key. Stored rows are dropped by any write that could have changed them.
+ * node's identity is the key. Stored rows are dropped when a source has a new version, or for sources
+ * without one by any write that could have changed them.
  */
 export class Reuse {
   readonly #job: Job;
   readonly #compute: (relation: Relation) => Promise<Relation>;
   /** In order of last use. */
-  readonly #stored = new Map<Relation, StoredRows>();
+  readonly #stored = new Map<Relation, Stored>();
   readonly #cached = new Set<Relation>();
   readonly #readBefore = new WeakSet<Relation>();
   readonly #unstorable = new WeakSet<Relation>();
@@ -44,6 +50,7 @@ export class Reuse {
    * the costly work anyway, keeping the rows is nearly free.
    */
   async anticipate(relation: Relation, readsAll: boolean): Promise<void> {
+    await this.#dropOutdated(relation);
     if (this.#stored.has(relation)) return;
     const rest = this.#substituted(relation);
     if (readsAll ? isCostly(rest) : endsInBlockingWork(rest)) await this.#store(relation);
@@ -51,14 +58,14 @@ export class Reuse {
 
   /** The same rows, from stored ones where there are any. What is now read in full a second time is stored. */
   async plan(root: Relation): Promise<Relation> {
+    await this.#dropOutdated(root);
     const visited = new Set<Relation>();
     const readInFull: Relation[] = [];
     const visit = async (node: Relation, readsAll: boolean, mayBeCostly: boolean): Promise<void> => {
       if (this.#stored.has(node) || visited.has(node)) return;
       visited.add(node);
       const isRepeated = readsAll && mayBeCostly && this.#readBefore.has(node);
-      if (this.#cached.has(node) || (isRepeated && isCostly(this.#substituted(node))))
-        await this.#store(node);
+      if (this.#mustStore(node) || (isRepeated && isCostly(this.#substituted(node)))) await this.#store(node);
       if (this.#stored.has(node)) return;
       if (readsAll) readInFull.push(node);
       const inputsReadAll = node.kind !== 'limit' && (readsAll || node.kind === 'sort' || isBlocking(node));
@@ -71,11 +78,8 @@ export class Reuse {
 
   /** After a change to files, or with no location to anything at all. */
   invalidate(changed?: Location): void {
-    for (const relation of this.#stored.keys()) {
-      const origins = [...nodesOf(relation)].flatMap((node) =>
-        node.kind === 'scan' ? node.source.origin : [],
-      );
-      if (origins.some((origin) => this.#mayRead(origin, changed))) this.#drop(relation);
+    for (const [relation, { sources }] of this.#stored) {
+      if ([...sources.keys()].some((source) => this.#mayRead(source, changed))) this.#drop(relation);
     }
   }
 
@@ -90,21 +94,38 @@ export class Reuse {
     for (const [relation, { rowCount }] of [...this.#stored].reverse()) {
       if (this.#cached.has(relation)) continue;
       const size = rowCount * relation.columns.length;
-      if (size > MAX_VALUES) this.#unstorable.add(relation);
-      if (values + size > MAX_VALUES) this.#drop(relation);
+      if (size > MAX_VALUES && !isRandom(relation)) this.#unstorable.add(relation);
+      const isLatestDraw = values === 0 && isRandom(relation);
+      if (values + size > MAX_VALUES && !isLatestDraw) this.#drop(relation);
       else values += size;
     }
     for (const rows of this.#dropped.splice(0)) await rows.release();
   }
 
+  /** Spark seeds rand() and uuid() when a DataFrame is made, so every action sees the same values. */
+  #mustStore(node: Relation): boolean {
+    return this.#cached.has(node) || isRandom(node);
+  }
+
+  async #dropOutdated(root: Relation): Promise<void> {
+    for (const node of this.#stored.size > 0 ? nodesOf(root) : []) {
+      for (const [source, version] of this.#stored.get(node)?.sources ?? []) {
+        if ((await source.version?.()) !== version) this.#drop(node);
+      }
+    }
+  }
+
   async #store(relation: Relation): Promise<void> {
-    if (this.#unstorable.has(relation) || (!this.#cached.has(relation) && readsTheClock(relation))) return;
-    // The plan of the node itself must not lead back here.
+    if (this.#unstorable.has(relation) || (!this.#mustStore(relation) && readsTheClock(relation))) return;
+    const sources = new Map<Source, string | undefined>();
+    for (const node of nodesOf(relation)) {
+      if (node.kind === 'scan') sources.set(node.source, await node.source.version?.());
+    }
     const inputs = new Map<Relation, Relation>();
-    for (const input of inputsOf(relation)) inputs.set(input, await this.#withCached(input));
+    for (const input of inputsOf(relation)) inputs.set(input, await this.#withStored(input));
     try {
       const plan = await this.#compute(mapInputs(relation, (input) => inputs.get(input) ?? input));
-      this.#stored.set(relation, await this.#job.session.materialize(plan));
+      this.#stored.set(relation, { ...(await this.#job.session.materialize(plan)), sources });
     } catch (error) {
       // The action itself may need less memory, or not need the column that failed.
       if (errorCode(error) !== 'OutOfMemory' && errorCode(error) !== 'QueryFailed') throw error;
@@ -112,9 +133,9 @@ export class Reuse {
     }
   }
 
-  async #withCached(relation: Relation): Promise<Relation> {
+  async #withStored(relation: Relation): Promise<Relation> {
     for (const node of nodesOf(this.#substituted(relation))) {
-      if (this.#cached.has(node) && !this.#stored.has(node)) await this.#store(node);
+      if (this.#mustStore(node) && !this.#stored.has(node)) await this.#store(node);
     }
     return this.#substituted(relation);
   }
@@ -145,8 +166,8 @@ export class Reuse {
   }
 
   /** Only plain addresses can be shown to lie elsewhere: a table's name could stand for any files. */
-  #mayRead({ format, names }: Origin, changed: Location | undefined): boolean {
-    if (format === 'memory') return false;
+  #mayRead({ origin: { format, names }, version }: Source, changed: Location | undefined): boolean {
+    if (format === 'memory' || version) return false;
     if (!changed || !FILE_FORMATS.has(format)) return true;
     return names.some((name) => {
       if (!name.startsWith('abfss://')) return true;
@@ -164,6 +185,10 @@ function hasCall(node: Relation, test: (expr: Expr) => boolean): boolean {
 function isBlocking(node: Relation): boolean {
   if (node.kind === 'set') return node.operator !== 'union' || !node.all;
   return node.kind === 'aggregate' || node.kind === 'distinct' || hasCall(node, isWindowCall);
+}
+
+function isRandom(node: Relation): boolean {
+  return hasCall(node, (expr) => expr.kind === 'call' && expr.fn.volatile === true);
 }
 
 function endsInBlockingWork(node: Relation): boolean {

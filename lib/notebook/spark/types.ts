@@ -1,5 +1,11 @@
 import { arrayAt, type Json, objectAt, textAt, valueAt } from '../../core/json.ts';
 import {
+  type IntervalUnit,
+  intervalRange,
+  intervalType,
+  sparkTypeName,
+} from '../../plan/functions/intervals.ts';
+import {
   arrayType,
   type DataType,
   type Field,
@@ -13,7 +19,10 @@ import { parseDataType } from '../../sql/spark/parse.ts';
 // Types as they travel to and from Python: Spark's JSON, in which any type may also be SQL text.
 
 export function typeFromWire(json: Json | undefined): DataType {
-  if (typeof json === 'string') return parseDataType(json);
+  if (typeof json === 'string') {
+    const span = /^interval (day|hour|minute|second)(?: to (hour|minute|second))?$/.exec(json);
+    return span ? intervalType(...(span.slice(1) as IntervalUnit[])) : parseDataType(json);
+  }
   const { type, elementType, containsNull, keyType, valueType, valueContainsNull } = objectAt(json);
   if (type === 'array') return arrayType(typeFromWire(elementType), Boolean(containsNull));
   if (type === 'map')
@@ -36,6 +45,7 @@ export function fieldsFromWire(json: Json): readonly Field[] {
 }
 
 export function typeToWire(type: DataType): Json {
+  if (intervalRange(type)?.countsMonths === false) return sparkTypeName(type);
   switch (type.kind) {
     case 'array':
       return { type: 'array', elementType: typeToWire(type.element), containsNull: type.containsNull };

@@ -12,6 +12,16 @@ spark.udf.register("shout", lambda text: f"{text}!")
 halve = F.udf(lambda n: n and n / 2, "double")
 by_team = Window.partitionBy("team").orderBy("id")
 
+
+def plus_step(n):
+    return n + step
+
+
+stepped = people.select("id")
+for step in (1, 10):
+    stepped = stepped.withColumn(f"plus{step}", F.udf(lambda n: plus_step(n), "int")("id"))
+drawn = people.select(F.rand(), F.expr("uuid()"))
+
 column_cases(
     lambda columns: people.select(*columns),
     """
@@ -60,6 +70,9 @@ column_cases(
     F.udf(lambda: datetime.date(2024, 1, 2), T.DateType())()
     F.expr("shout(name)")
     F.lit(datetime.date(2024, 1, 2)).alias("day")
+    (F.lit(datetime.date(2024, 1, 2)) - datetime.date(2023, 12, 1)).alias("apart")
+    (F.lit(datetime.datetime(2024, 1, 2)) + datetime.timedelta(hours=-1.5)).alias("earlier")
+    F.lit(datetime.timedelta(days=1, microseconds=2)).alias("span")
     """,
 )
 cases("""
@@ -82,6 +95,8 @@ people.withColumnRenamed("NAME", "who").withColumnRenamed("nothing", "x")
 people.withColumnsRenamed({"id": "key", "age": "years"})
 people.toDF("a", "b", "c", "d", "e")
 people.drop("name", "nothing").drop(c.age).drop(col("absent"))
+stepped
+drawn.collect() == drawn.collect()
 people.select(c.colRegex("`.*e`"))
 people.selectExpr("*", "id * 2 AS twice")
 people.select("name").filter(c.age > 26).where("id < 4")
@@ -110,6 +125,7 @@ people.select("age").exceptAll(people.select("age").limit(1))
 people.select("age").subtract(people.select("age").limit(1))
 people.groupBy("team").count()
 people.groupBy("team").sum()
+people.groupBy("team").agg(F.sum("id")).orderBy(F.sum("id"))
 people.groupBy("team").avg("age", "id")
 people.groupBy(c.age > 26).agg({"id": "max"})
 people.groupBy(F.lit(1)).agg({"*": "count"})
@@ -200,5 +216,5 @@ spark.table("teams")
 [spark.catalog.tableExists("teams"), spark.catalog.tableExists("no"), spark.catalog.currentDatabase()]
 [table for table in spark.catalog.listTables() if not table.name.startswith("_")]
 spark.catalog.listColumns("teams")
-spark.catalog.createTable("outside", f"{ROOT}/csv", "csv", sep=";", header=True)
+spark.catalog.createTable("outside", f"{ROOT}/csv", "csv", sep=";", header="true")
 """)

@@ -18,10 +18,11 @@ Finding = dict[str, Any]
 
 _JAVA_MEMBERS = {"_jvm", "_jsc", "_jsparkSession"}
 
-# Pyodide has these modules, but no network, threads or processes behind them.
+# Pyodide has these modules, but no network, threads, processes or time zones behind them.
 _NEED_CPYTHON = {
-    ("ftplib",), ("http", "client"), ("multiprocessing",), ("os", "popen"), ("os", "system"), ("smtplib",),
-    ("socket", "socket"), ("subprocess",), ("threading", "Thread"), ("urllib", "request"), ("zoneinfo",),
+    ("asyncio", "run"), ("ftplib",), ("http", "client"), ("multiprocessing",), ("os", "popen"), ("os", "system"),
+    ("smtplib",), ("socket", "socket"), ("subprocess",), ("threading", "Thread"), ("urllib", "request"),
+    ("zoneinfo",),
 }  # fmt: skip
 
 

@@ -13,7 +13,24 @@ from pyspark.sql._values import encoder, infer_type
 
 Node = dict[str, Any]
 
+# A few times deeper, and encoding a node overflows Pyodide's stack.
+MAX_DEPTH = 500
+
 _NAME_PART = r"`(?:[^`]|``)*`|[^.`]+"
+
+
+def measured(node: Node) -> Node:
+    """The node with its depth noted, so that its parent need not walk it again."""
+    depth = 1 + max(map(_depth, node.values()))
+    if depth > MAX_DEPTH:
+        raise AnalysisException(f"The expression is nested more than {MAX_DEPTH} levels deep.")
+    return {**node, "depth": depth}
+
+
+def _depth(part: Any) -> int:
+    if isinstance(part, dict):
+        return part.get("depth") or _depth(list(part.values()))
+    return max(map(_depth, part), default=0) if isinstance(part, (list, tuple)) else 0
 
 
 def name(text: str, frame: int | None = None) -> Node:
@@ -67,8 +84,6 @@ def literal(value: Any) -> Node:
         value = value.tolist()
     if isinstance(value, list):
         return call("array", *map(literal, value))
-    if isinstance(value, datetime.timedelta):
-        return sql(f"INTERVAL {value // datetime.timedelta(microseconds=1)} MICROSECONDS")
     kind = _literal_type(value)
     return {"kind": "literal", "value": encoder(kind, strict=True)(value), "type": kind.jsonValue()}
 
@@ -79,7 +94,7 @@ def _literal_type(value: Any) -> T.DataType:
         return T.DecimalType(max(len(whole.lstrip("0")) + len(fraction), 1), len(fraction))
     if isinstance(value, int) and not isinstance(value, bool) and -(2**31) <= value < 2**31:
         return T.IntegerType()
-    if value is None or isinstance(value, (str, int, float, bytes, bytearray, datetime.date)):
+    if value is None or isinstance(value, (str, int, float, bytes, bytearray, datetime.date, datetime.timedelta)):
         return infer_type(value)
     raise PySparkTypeError(f"[UNSUPPORTED_FEATURE.LITERAL_TYPE] A {type(value).__name__} cannot be a literal.")
 

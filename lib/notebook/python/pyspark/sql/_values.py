@@ -16,6 +16,7 @@ from pyspark.sql._row import Row, named_row
 Convert = Callable[[Any], Any]
 
 _LARGEST_EXACT = 2**53
+_MICROSECOND = datetime.timedelta(microseconds=1)
 _WIDE = decimal.Context(prec=100, rounding=decimal.ROUND_HALF_UP)
 _BITS: dict[type, int] = {T.ByteType: 8, T.ShortType: 16, T.IntegerType: 32, T.LongType: 64}
 
@@ -34,6 +35,7 @@ _DECODERS: dict[type, Convert] = {
     T.DateType: datetime.date.fromisoformat,
     T.TimestampType: _parse_timestamp,
     T.TimestampNTZType: _parse_timestamp,
+    T.DayTimeIntervalType: lambda count: int(count[0]) * _MICROSECOND,
 }
 
 
@@ -103,6 +105,7 @@ _ENCODERS: dict[type, tuple[Any, Convert]] = {
     T.DateType: (datetime.date, datetime.date.isoformat),
     T.TimestampType: (datetime.datetime, _encode_timestamp),
     T.TimestampNTZType: (datetime.datetime, lambda value: _encode_timestamp(value.replace(tzinfo=None))),
+    T.DayTimeIntervalType: (datetime.timedelta, lambda value: [str(value // _MICROSECOND)]),
     T.NullType: (object, lambda _: None),
 }
 
@@ -202,6 +205,7 @@ _INFERRED: list[tuple[Any, T.DataType]] = [
     (decimal.Decimal, T.DecimalType(38, 18)),
     (datetime.datetime, T.TimestampType()),
     (datetime.date, T.DateType()),
+    (datetime.timedelta, T.DayTimeIntervalType()),
     ((bytes, bytearray), T.BinaryType()),
 ]
 

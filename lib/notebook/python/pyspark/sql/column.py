@@ -69,7 +69,7 @@ def _order(descending: bool, nulls_first: bool) -> Callable[[Column], Column]:
 
 class Column:
     def __init__(self, node: Node) -> None:
-        self._node = node
+        self._node = nodes.measured(node)
 
     __add__, __radd__ = _binary("+"), _binary("+")
     __sub__, __rsub__ = _binary("-"), _binary("-", reverse=True)

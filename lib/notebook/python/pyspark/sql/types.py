@@ -9,7 +9,8 @@ from pyspark.errors import PySparkValueError
 from pyspark.sql._row import Row
 
 __all__ = [
-    "ArrayType", "BinaryType", "BooleanType", "ByteType", "CharType", "DataType", "DateType", "DecimalType",
+    "ArrayType", "BinaryType", "BooleanType", "ByteType", "CharType", "DataType", "DateType",
+    "DayTimeIntervalType", "DecimalType",
     "DoubleType", "FloatType", "IntegerType", "LongType", "MapType", "NullType", "Row", "ShortType",
     "StringType", "StructField", "StructType", "TimestampNTZType", "TimestampType", "VarcharType",
 ]  # fmt: skip
@@ -142,6 +143,23 @@ class DecimalType(FractionalType):
 
     def simpleString(self) -> str:
         return f"decimal({self.precision},{self.scale})"
+
+    jsonValue = simpleString
+
+
+class DayTimeIntervalType(AtomicType):
+    DAY, HOUR, MINUTE, SECOND = range(4)
+    _UNITS = ("day", "hour", "minute", "second")
+
+    def __init__(self, startField: int | None = None, endField: int | None = None) -> None:
+        self.startField = self.DAY if startField is None else startField
+        self.endField = endField if endField is not None else self.SECOND if startField is None else startField
+
+    def __repr__(self) -> str:
+        return f"DayTimeIntervalType({self.startField}, {self.endField})"
+
+    def simpleString(self) -> str:
+        return "interval " + " to ".join(self._UNITS[unit] for unit in sorted({self.startField, self.endField}))
 
     jsonValue = simpleString
 
@@ -296,6 +314,8 @@ def _parse_datatype_json_value(value: Any) -> DataType:
         parsed = _NESTED_TYPES[value["type"]].fromJson(value)
     elif isinstance(value, str) and value in _PLAIN_TYPES:
         parsed = _PLAIN_TYPES[value]()
+    elif span := re.fullmatch(r"interval ((?:day|hour|minute|second| to )+)", str(value)):
+        parsed = DayTimeIntervalType(*map(DayTimeIntervalType._UNITS.index, span[1].split(" to ")))
     elif sized := re.fullmatch(r"(decimal|char|varchar)\(([\d, ]+)\)", str(value)):
         parsed = _SIZED_TYPES[sized[1]](*map(int, sized[2].split(",")))
     else:

@@ -10,11 +10,12 @@ from typing import Any
 from myelin_kernel import host, streams
 from pyspark.errors import PySparkTypeError
 from pyspark.sql import _nodes as nodes
+from pyspark.sql._closures import frozen
 from pyspark.sql._values import decode_rows, encoder
 from pyspark.sql.column import Column, ColumnOrName, column_node
 from pyspark.sql.types import DataType, StringType, _parse_datatype_json_value, _parse_datatype_string
 
-_functions: list[UserDefinedFunction] = []
+_functions: list[tuple[Callable[..., Any], DataType]] = []
 
 
 class UserDefinedFunction:
@@ -28,8 +29,6 @@ class UserDefinedFunction:
         self.returnType = _parse_datatype_string(returnType) if isinstance(returnType, str) else returnType
         self.deterministic = True
         self._name = name or getattr(func, "__name__", type(func).__name__)
-        self._id = len(_functions)
-        _functions.append(self)
 
     def __call__(self, *cols: ColumnOrName) -> Column:
         return Column({"kind": "udf", "udf": self._definition(), "args": list(map(column_node, cols))})
@@ -37,6 +36,11 @@ class UserDefinedFunction:
     def asNondeterministic(self) -> UserDefinedFunction:
         self.deterministic = False
         return self
+
+    @functools.cached_property
+    def _id(self) -> int:
+        _functions.append((frozen(self.func), self.returnType))
+        return len(_functions) - 1
 
     def _definition(self) -> dict[str, Any]:
         return {"id": self._id, "name": self._name, "returns": nodes.data_type(self.returnType)}
@@ -56,10 +60,10 @@ class UDFRegistration:
 
 
 def evaluate(udf: int, types: list[Any], rows: list[list[Any]]) -> list[Any]:
-    function = _functions[udf]
+    function, returns = _functions[udf]
     arguments = decode_rows(list(map(_parse_datatype_json_value, types)), rows)
-    encode = encoder(function.returnType, strict=False)
+    encode = encoder(returns, strict=False)
     try:
-        return list(map(encode, itertools.starmap(function.func, arguments)))
+        return list(map(encode, itertools.starmap(function, arguments)))
     finally:
         streams.flush()

@@ -1,13 +1,13 @@
 import { present } from '../../core/errors.ts';
 import type { Expr } from '../../plan/expressions.ts';
-import type { Project, Relation } from '../../plan/relations.ts';
-import { columnsRead, mapInputs, rewrite, subqueriesOf } from '../../plan/walk.ts';
+import type { Project, Relation, SetOperation } from '../../plan/relations.ts';
+import { columnsRead, mapInputs, rewrite, sameExpr, subqueriesOf } from '../../plan/walk.ts';
 
 /**
- * Notebooks call withColumn in loops, and hundreds of nested queries are slow to plan. This merges
- * each projection into the one below wherever no expression has to nest or repeat.
+ * Notebooks call withColumn and union in loops, and hundreds of nested queries are slow to plan, or too deep.
+ * This joins unions, and merges each projection into the one below wherever no expression has to nest or repeat.
  */
-export function mergeProjections(root: Relation): Relation {
+export function flatten(root: Relation): Relation {
   const done = new Map<Relation, Relation>();
   const visit = (node: Relation): Relation => {
     let result = done.get(node);
@@ -15,11 +15,29 @@ export function mergeProjections(root: Relation): Relation {
       result = mapInputs(node, visit);
       if (result.kind === 'project' && result.input.kind === 'project')
         result = merged(result, result.input) ?? result;
+      if (isUnionAll(result)) result = { ...result, inputs: result.inputs.flatMap(branchesOf) };
       done.set(node, result);
     }
     return result;
   };
   return visit(root);
+}
+
+function isUnionAll(node: Relation): node is SetOperation {
+  return node.kind === 'set' && node.operator === 'union' && node.all;
+}
+
+/** A union matches columns by position, so a projection that only renames them makes no difference to it. */
+function branchesOf(input: Relation): readonly Relation[] {
+  const inner = input.kind === 'project' && onlyRenames(input) ? input.input : input;
+  return isUnionAll(inner) ? inner.inputs : [input];
+}
+
+function onlyRenames({ exprs, input }: Project): boolean {
+  return (
+    exprs.length === input.columns.length &&
+    input.columns.every((column, index) => sameExpr(column, present(exprs[index])))
+  );
 }
 
 function merged(upper: Project, lower: Project): Project | undefined {
