@@ -13,6 +13,7 @@ import { deletedRows } from './deletion-vectors.ts';
 import { physicalField } from './schema.ts';
 import { filesWorthReading, partitionText, type StoredColumn } from './skipping.ts';
 import type { Snapshot } from './snapshot.ts';
+import { statisticsOf } from './statistics.ts';
 
 /** A row's id is its file's place in the snapshot times this, plus its place in the file. */
 export const ROWS_PER_FILE = 2n ** 36n;
@@ -72,9 +73,20 @@ export async function scanSql(
     ({ physical }, index) =>
       `${quoteText(physical.name)}: {name: 'f${index}', type: ${quoteText(typeSql(physical.type))}, default_value: NULL}`,
   );
-  const source = `read_parquet(${quoteFiles(paths)}, hive_partitioning = false, schema = MAP {${schema.join(', ')}})`;
+  const source = `read_parquet(${quoteFiles(paths)}, hive_partitioning = false, schema = MAP {${schema.join(', ')}}, explicit_cardinality = ${estimatedRows(files)})`;
   const deleted = await deletedIds(job, table, files, firstIds);
   return `SELECT ${[...outputs, ...(options.withRowId ? [rowId] : [])].join(', ')} FROM ${source}${deleted ? ` WHERE ${rowId} NOT IN (${deleted})` : ''}`;
+}
+
+/** A guess for a file without statistics. */
+const BYTES_PER_ROW = 50;
+
+/** Given a schema, DuckDB reads no footer and takes the table for tiny, so a join would hold all of it in memory. */
+function estimatedRows(files: readonly AddFile[]): number {
+  return files.reduce(
+    (sum, file) => sum + (statisticsOf(file).numRecords ?? Math.ceil(file.size / BYTES_PER_ROW)),
+    0,
+  );
 }
 
 function storedColumn(
