@@ -1,6 +1,6 @@
 import { referenceName } from '../connectors/references.ts';
 import { Settings } from '../connectors/settings.ts';
-import { InvalidError } from '../core/errors.ts';
+import { InvalidError, UnsupportedError } from '../core/errors.ts';
 import { type JsonObject, objectAt, textAt } from '../core/json.ts';
 import { sameName } from '../core/names.ts';
 import { DataFlow } from '../dataflow/definition.ts';
@@ -43,7 +43,8 @@ export const activityType: ActivityType = {
 
   stages: (activity, { workspace }) => stagesOf(DataFlow.of(artifactOf(activity, workspace))).length,
 
-  async run(activity, { job, pipelineName, stage, previous, report }) {
+  async run(activity, { job, engine, pipelineName, stage, previous, report }) {
+    if (engine !== 'duckdb') throw new UnsupportedError(`data flows on the ${engine} engine`);
     const { runStage } = await import('../dataflow/execution/run.ts');
     const settings = new Settings(activity.typeProperties);
     const customKey = settings.child('continuationSettings').text('customizedCheckpointKey');

@@ -8,7 +8,7 @@ import { planSource } from './endpoints/source.ts';
 import { type Arguments, bareScope, type Environment } from './environment.ts';
 import { newBinder } from './expressions/calls.ts';
 import type { Cache, FlowScope, ParameterValue } from './expressions/scope.ts';
-import { FLOWLET_INPUT, FLOWLET_OUTPUT, type FlowletCall, flowletCall, flowletPorts } from './flowlets.ts';
+import { FLOWLET_PORTS, type FlowletCall, flowletCall, flowletPorts } from './flowlets.ts';
 import { userFunctionsOf } from './libraries.ts';
 import { Options } from './options.ts';
 import { bindParameters } from './parameters.ts';
@@ -206,7 +206,7 @@ export class Compiler {
 
 function transform(step: Step): Promise<Stream | Stream[]> {
   const { kind } = step.statement;
-  const transformation = { input: FLOWLET_INPUT, output: FLOWLET_OUTPUT }[kind] ?? findTransformation(kind);
+  const transformation = FLOWLET_PORTS.get(kind) ?? findTransformation(kind);
   if (!transformation) {
     throw new UnsupportedError(`transformation ${kind}`, {
       advice: didYouMean(kind, Object.keys(TRANSFORMATIONS)).trim(),

@@ -69,7 +69,7 @@ export async function flowletCall(
 }
 
 /** The declared columns in their declared types, then with schema drift the others. */
-export const FLOWLET_INPUT: Transformation = {
+const INPUT: Transformation = {
   inputs: [0, 1],
   clauses: ['output'],
   options: ['order', 'allowSchemaDrift'],
@@ -99,8 +99,13 @@ export const FLOWLET_INPUT: Transformation = {
   },
 };
 
-export const FLOWLET_OUTPUT: Transformation = {
+const OUTPUT: Transformation = {
   clauses: ['mapColumn'],
   options: ['order', ...MAPPING_OPTIONS],
   apply: mapColumns,
 };
+
+export const FLOWLET_PORTS = new Map([
+  ['input', INPUT],
+  ['output', OUTPUT],
+]);

@@ -1,8 +1,10 @@
+import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { formatDiagnostic } from '../../lib/core/diagnostics.ts';
 import { DataFlow } from '../../lib/dataflow/definition.ts';
 import { driftMatters } from '../../lib/dataflow/drift.ts';
-import { jsonSource, testFlow } from './support.ts';
+import { validate } from '../../lib/validate/validate.ts';
+import { dataFlowFile, jsonSource, testFlow } from './support.ts';
 
 const SOURCE = jsonSource('t', 'a as integer, name as string', ', allowSchemaDrift: true');
 const SINK = "sink(format: 'parquet', fileSystem: 'c'";
@@ -27,6 +29,12 @@ describe('validating a data flow', () => {
       /keys must name the key columns/,
     ],
     ["t sink(format: 'table', tableName: 't', preSQLs: ['TRUNCATE (']) ~> d", 'invalid', /preSQLs of 'd'/],
+    [
+      `t derive(b = :l30, l0 := a, ${Array.from({ length: 30 }, (_, n) => `l${n + 1} := :l${n} + :l${n}`)}) ~> d`,
+      'invalid',
+      /expands to more than/,
+    ],
+    ['t filter(nextSequence() > 1) ~> d', 'unsupported', /outside a derived column/],
     ['t call(output(a as string)) ~> d', 'unsupported', /transformation call/],
     ["t, t join(a == a, matchType: 'fuzzy') ~> d", 'unsupported', /matchType 'fuzzy'/],
     [`t ${SINK}, outputAssertFailedRows: true) ~> d`, 'unsupported', /sink option outputAssertFailedRows/],
@@ -36,6 +44,31 @@ describe('validating a data flow', () => {
     const report = await (await testFlow(SOURCE + script)).check();
     expect(report?.diagnostics.map(formatDiagnostic).join('\n')).toMatch(message);
     expect(report?.status).toBe(status);
+  });
+
+  it('answers mangled scripts with a diagnostic, never a fault', async () => {
+    const script = `parameters{ p as string ('a') }
+      ${SOURCE}t derive(each(match(type == 'string'), $$ + '2' = map(split($$, ','), toInteger(#item))), b = @(c = :l), l := byName($p)) ~> d
+      d foldDown(unroll(name2), mapColumn(a, name2, b.c)) ~> f
+      f, t lookup(f@a == t@a, multiple: false, pickup: 'first', asc(name, true)) ~> j
+      j pivot(groupBy(name2), pivotBy(name, ['x']), n = sum(c), columnNaming: '$N$V') ~> v
+      v window(over(name2), desc(nx, true), r = lag(nx, 1)) ~> w
+      w ${SINK}, partitionBy('key', 0, r)) ~> out`;
+    const tokens = script.split(/([\w$#]+)/);
+    const word = fc.nat((tokens.length - 3) / 2).map((index) => index * 2 + 1);
+    const scripts = fc
+      .sample(fc.array(fc.tuple(word, word), { minLength: 1, maxLength: 2 }), { seed: 10, numRuns: 200 })
+      .map((swaps) => swaps.reduce((all, [to, from]) => all.with(to, tokens[from]!), tokens).join(''));
+    const workspace = Object.assign(
+      {},
+      ...scripts.map((text, index) => dataFlowFile(`Mangled${index}`, text)),
+    );
+    const { runtime, check } = await testFlow(script, { workspace });
+    const reports = await validate(runtime.workspace, runtime.config);
+    expect((await check())?.status).toBe('ready');
+    expect(
+      reports.flatMap(({ diagnostics }) => diagnostics).filter(({ code }) => code === 'InternalError'),
+    ).toEqual([]);
   });
 
   it('accepts what only the run can tell: parameters, and columns without a projection', async () => {

@@ -107,7 +107,7 @@ export async function testFlow(script: string, { references, workspace, data }: 
       (await file(path).list({ recursive: true })).map(({ location }) => location.relativeTo(file(path))),
     text: async (path: string) => String(await file(path).read()),
     check: async () =>
-      (await validate(runtime.workspace, runtime.config)).find(({ name }) => name === 'Flow'),
+      (await validate(runtime.workspace, runtime.config, [runtime.workspace.get('dataflow', 'Flow')]))[0],
   };
 }
 

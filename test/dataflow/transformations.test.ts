@@ -74,6 +74,28 @@ const CASES: Record<string, [script: string, names: string, rows: Json[][]]> = {
       [null, null, 0, 1, [4]],
     ],
   ],
+  'aggregate converts its results, and gives one row for no groups': [
+    "sales aggregate(n = toInteger(toString(max(id)))) ~> a\nsales aggregate(one = 1) ~> b\na, b join(true(), joinType: 'cross') ~> out",
+    'n one',
+    [[4, 1]],
+  ],
+  'a cache is read in a lambda and in a join condition': [
+    `shops sink(store: 'cache', format: 'inline', keys: ['since']) ~> c
+    sales, shops join(id == 1 && city == c#lookup(1999).city, joinType: 'left') ~> j
+    j filter(id == 1) ~> f\nf derive(cities = map([2001, 5], c#lookup(#item).city))${pick('city', 'cities')}`,
+    'city cities',
+    [['Lima', ['Oslo', null]]],
+  ],
+  'names and text stay what they are': [
+    `shops filter(since < 2000) ~> f\nf derive({a"b'; --} = '\\'"; --')${pick(`{a"b'; --}`)}`,
+    `a"b'; --`,
+    [[`'"; --`]],
+  ],
+  'a long chain of streams runs': [
+    `shops filter(since < 2000) ~> d0\n${Array.from({ length: 60 }, (_, n) => `d${n} derive(since = since + 1) ~> d${n + 1}`).join('\n')}\nd60 select(mapColumn(since)) ~> out`,
+    'since',
+    [[2059]],
+  ],
   'first and last follow a sort': [
     'sales sort(desc(id, false)) ~> s\ns aggregate(a = first(amount), b = first(amount, true()), c = last(id), d = topN(shop, amount, 1)) ~> out',
     'a b c d',
@@ -337,7 +359,8 @@ describe('transformations', () => {
     const [previewed, { output }] = [await flow.preview('out'), await flow.run()];
     expect(Object.keys(previewed[0] ?? {}).join(' ')).toBe(names);
     expect(sorted(previewed)).toEqual(sorted(rows.map((row) => Object.fromEntries(row.entries()))));
-    expect(output.runStatus.metrics.kept.rowsWritten).toBe(rows.length);
+    expect(sorted(output.runStatus.output.kept.value)).toEqual(sorted(await flow.preview('kept')));
+    expect(output.runStatus.metrics.kept.stages[0].streams.out.count).toBe(rows.length);
     expect((await flow.check())?.diagnostics).toEqual([]);
   });
 

@@ -3,7 +3,13 @@ import { type CdmWriteOptions, writeCdm } from '../../formats/cdm/write.ts';
 import { project, values } from '../../plan/build.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { Connector, Endpoint } from './connector.ts';
-import { LOCATION_OPTIONS, refuseFileCommands, STORAGE_SINK_OPTIONS, storageLocation } from './storage.ts';
+import {
+  LOCATION_OPTIONS,
+  refuseFileCommands,
+  STORAGE_SINK_OPTIONS,
+  storageAddress,
+  storageLocation,
+} from './storage.ts';
 
 const ENTITY_OPTIONS = [
   'manifestType',
@@ -37,8 +43,8 @@ function definitionOf(job: Job, endpoint: Endpoint): CdmWriteOptions['definition
   const { options } = endpoint;
   const [container, path = ''] = [options.text('adlsgen2_fileSystem'), options.text('entity')];
   if (!container) return undefined;
-  const { account } = storageLocation(job, endpoint);
-  return { modelRoot: job.lake.locate({ account, container, path: options.text('corpusPath') ?? '' }), path };
+  const corpus = { ...storageAddress(job, endpoint), container, path: options.text('corpusPath') ?? '' };
+  return { modelRoot: job.lake.locate(corpus), path };
 }
 
 /** The Common Data Model. */

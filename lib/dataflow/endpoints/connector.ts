@@ -26,6 +26,8 @@ export interface EndpointStep extends Step {
 export interface Endpoint extends EndpointStep {
   /** A dataset's format, as far as it is known without parameters. */
   readonly datasetFormat?: FileFormat;
+  /** The names that myelin.json may bind, as far as they are known without parameters. */
+  readonly connection: { readonly linkedService?: string; readonly database?: string };
   dataset<Kind extends Dataset['kind']>(job: Job, kind: Kind): Extract<Dataset, { kind: Kind }> | undefined;
   service<Kind extends LinkedService['kind']>(job: Job, kind: Kind): LinkedService & { kind: Kind };
 }

@@ -3,7 +3,7 @@ import { sameName } from '../../core/names.ts';
 import { type Clause, changeDelta, merge } from '../../formats/delta/change.ts';
 import { DeltaTable } from '../../formats/delta/table.ts';
 import { writeDelta } from '../../formats/delta/write.ts';
-import { project } from '../../plan/build.ts';
+import { project, values } from '../../plan/build.ts';
 import type { Column, Expr } from '../../plan/expressions.ts';
 import { and, compare, inList } from '../../plan/operators.ts';
 import type { Relation } from '../../plan/relations.ts';
@@ -103,7 +103,7 @@ function mergeRows(
     : [];
   const marked = (...policies: string[]): Expr => inList(policy, policies.map(text));
   const build: Parameters<typeof changeDelta>[2] = (target) => {
-    const values = new Map(
+    const assigned = new Map(
       target.columns.flatMap(({ name, type }, index) => {
         const column = named(given, name);
         return column ? [[index, convertTo(column, type)] as const] : [];
@@ -119,13 +119,13 @@ function mergeRows(
     });
     const matched: Clause[] = [
       { action: 'delete', when: marked('delete') },
-      { action: 'update', when: marked('update', 'upsert'), values },
+      { action: 'update', when: marked('update', 'upsert'), values: assigned },
     ];
     // A row marked insert never matches, so it is added even if its key is there.
     const on = and(...terms, marked('update', 'upsert', 'delete'));
     return merge(target, rows, on, {
       matched,
-      notMatched: [{ action: 'insert', when: marked('insert', 'upsert'), values }],
+      notMatched: [{ action: 'insert', when: marked('insert', 'upsert'), values: assigned }],
     });
   };
   return changeDelta(table, 'MERGE', build, added);
@@ -133,14 +133,20 @@ function mergeRows(
 
 export const delta: Connector = {
   source: {
-    options: [...LOCATION_OPTIONS, 'versionAsOf', 'timestampAsOf'],
+    options: [...LOCATION_OPTIONS, 'versionAsOf', 'timestampAsOf', 'ignoreNoFilesFound'],
     ignoredOptions: ['compressionType', 'compressionLevel'],
     plan(endpoint) {
       const asOf = {
         version: endpoint.options.integer('versionAsOf'),
         timestamp: endpoint.options.moment('timestampAsOf'),
       };
-      return { read: (job) => new DeltaTable(job, storageLocation(job, endpoint)).read(asOf) };
+      const allowsNone = endpoint.options.flag('ignoreNoFilesFound');
+      return {
+        async read(job) {
+          const table = new DeltaTable(job, storageLocation(job, endpoint));
+          return allowsNone && !(await table.find()) ? values([], []) : table.read(asOf);
+        },
+      };
     },
   },
   sink: {

@@ -7,7 +7,7 @@ import {
   resolveLinkedService,
 } from '../../connectors/linked-service.ts';
 import { InvalidError, UnsupportedError } from '../../core/errors.ts';
-import { isJsonObject, type JsonObject, objectAt } from '../../core/json.ts';
+import { isJsonObject, type JsonObject, objectAt, textAt } from '../../core/json.ts';
 import { sameName } from '../../core/names.ts';
 import { resolveExpressions } from '../../pipeline/expression/resolve.ts';
 import type { Connector, Endpoint, EndpointStep } from './connector.ts';
@@ -56,6 +56,10 @@ export async function resolveEndpoint(
   const endpoint: Endpoint = {
     ...step,
     datasetFormat: outline?.format,
+    connection: {
+      linkedService: textAt(outline?.artifact.properties.linkedServiceName ?? service, 'referenceName'),
+      database: textAt(outline?.artifact.properties, 'sqlPool', 'referenceName'),
+    },
     dataset: (job, kind) =>
       dataset && ofKind(resolveDataset(job, withArguments(dataset, step, 'datasetParameters')), kind, step),
     service: (job, kind) =>

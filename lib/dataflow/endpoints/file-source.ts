@@ -14,7 +14,7 @@ import type { FollowUp } from '../progress.ts';
 import type { Connector, Endpoint, SourceReader } from './connector.ts';
 import { FORMAT_OPTIONS, fileFormat } from './file-formats.ts';
 import { INCREMENTAL_OPTIONS, increment, isIncremental } from './incremental.ts';
-import { LOCATION_OPTIONS, storageLocation } from './storage.ts';
+import { LOCATION_OPTIONS, storageAddress, storageLocation } from './storage.ts';
 
 export const fileSource: Connector['source'] = {
   options: [
@@ -139,8 +139,12 @@ async function changedFiles(files: readonly FoundFile[], endpoint: Endpoint): Pr
 /** `moveFiles: [from, to]` keeps the part of each path that lies below `from`. */
 function planFollowUp(endpoint: Endpoint): ((job: Job, file: Location) => FollowUp) | undefined {
   const { options } = endpoint;
-  const addressOf = ({ account, container, path }: Location): Address => ({ account, container, path });
-  if (options.flag('purgeFiles')) return (_, file) => ({ file: addressOf(file) });
+  const addressOf = (job: Job, { container, path }: Location): Address => ({
+    ...storageAddress(job, endpoint),
+    container,
+    path,
+  });
+  if (options.flag('purgeFiles')) return (job, file) => ({ file: addressOf(job, file) });
   const [from, to] = options.texts('moveFiles');
   if (from === undefined) return undefined;
   if (to === undefined) throw options.invalid('moveFiles', 'needs two folders: from and to');
@@ -151,6 +155,6 @@ function planFollowUp(endpoint: Endpoint): ((job: Job, file: Location) => Follow
     }
     const target = storageLocation(job, endpoint, to).child(file.relativeTo(root) || file.name);
     if (target.key === file.key) throw options.invalid('moveFiles', 'needs two different folders');
-    return { file: addressOf(file), moveTo: addressOf(target) };
+    return { file: addressOf(job, file), moveTo: addressOf(job, target) };
   };
 }

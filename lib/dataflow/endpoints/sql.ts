@@ -9,6 +9,7 @@ import type { Relation } from '../../plan/relations.ts';
 import { STRING } from '../../plan/types.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { SqlDatabase, TableName } from '../../sql/tsql/database.ts';
+import { bindingOf, openDatabase } from '../../sql/tsql/open.ts';
 import { spark, text } from '../functions/definition.ts';
 import type { Connector, Endpoint, SinkColumns } from './connector.ts';
 import { INCREMENTAL_OPTIONS, increment, isIncremental } from './incremental.ts';
@@ -16,8 +17,7 @@ import { POLICY_OPTIONS, UpdateMethod } from './policies.ts';
 
 const TABLE_OPTIONS = ['schemaName', 'tableName', 'database', 'databaseType'];
 
-async function open(job: Job, endpoint: Endpoint): Promise<SqlDatabase> {
-  const { openDatabase } = await import('../../sql/tsql/open.ts');
+function open(job: Job, endpoint: Endpoint): Promise<SqlDatabase> {
   const database = endpoint.options.text('database');
   const target =
     endpoint.dataset(job, 'sql')?.endpoint ?? (database ? { database } : endpoint.service(job, 'sql'));
@@ -34,16 +34,20 @@ function tableOf(job: Job, endpoint: Endpoint): TableName {
   throw new InvalidError('MissingTable', `The ${statement.kind} '${statement.name}' names no table.`);
 }
 
-/** The scripts that an option holds, checked if this is a check. */
-async function scriptsOf(
-  { options, environment: { check }, flow, name }: Endpoint,
-  option: string,
-): Promise<string[]> {
+/** The scripts that an option holds. A check reads them, unless they go to a server, which knows more T-SQL. */
+async function scriptsOf(endpoint: Endpoint, option: string): Promise<string[]> {
+  const {
+    options,
+    environment: { check },
+    flow,
+    name,
+    connection,
+  } = endpoint;
   const scripts = options.texts(option).filter((script) => script.trim());
-  if (check && options.isSettled(option) && scripts.length > 0) {
+  if (!check || !options.isSettled(option) || bindingOf(check.config, connection)) return scripts;
+  for (const script of scripts) {
     const { checkSql } = await import('../../sql/tsql/check.ts');
-    for (const script of scripts)
-      await checkSql(script, check.diagnostics, { file: flow.artifact.file, part: `${option} of '${name}'` });
+    await checkSql(script, check.diagnostics, { file: flow.artifact.file, part: `${option} of '${name}'` });
   }
   return scripts;
 }

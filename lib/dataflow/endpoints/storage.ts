@@ -1,5 +1,6 @@
 import { addressIn } from '../../connectors/dataset.ts';
 import type { Job } from '../../runtime/job.ts';
+import type { Address } from '../../stores/lake/lake.ts';
 import type { Location } from '../../stores/lake/location.ts';
 import type { OptionNames } from '../options.ts';
 import type { Endpoint } from './connector.ts';
@@ -19,16 +20,19 @@ export function refuseFileCommands({ options }: Endpoint): void {
   }
 }
 
-/** The dataset's or inline folder; or, given a path, that path in the same container. */
-export function storageLocation(job: Job, endpoint: Endpoint, path?: string): Location {
+/** The dataset's or inline folder. */
+export function storageAddress(job: Job, endpoint: Endpoint): Address {
   const { options } = endpoint;
-  const folder =
+  const container = options.text('fileSystem') ?? options.text('container');
+  return (
     endpoint.dataset(job, 'files')?.folder ??
-    addressIn(
-      endpoint.service(job, 'storage'),
-      options.text('fileSystem') ?? options.text('container'),
-      options.text('folderPath'),
-    );
+    addressIn(endpoint.service(job, 'storage'), container, options.text('folderPath'))
+  );
+}
+
+/** That folder; or, given a path, that path in the same container. */
+export function storageLocation(job: Job, endpoint: Endpoint, path?: string): Location {
+  const folder = storageAddress(job, endpoint);
   return job.lake.locate(path === undefined ? folder : addressIn(folder, folder.container, path));
 }
 

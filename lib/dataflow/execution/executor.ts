@@ -10,6 +10,9 @@ import { isSink, type PlannedSink, type PlannedStream, upstreamOf } from '../pla
 import type { Loss } from '../stream.ts';
 import { Demand, isAsGoodAsStored, keepsRowsOf, substitute } from './plans.ts';
 
+/** The time that DuckDB takes to plan a query grows faster than the query's depth. */
+const MAX_STREAMS_IN_QUERY = 25;
+
 export interface StreamMetrics {
   readonly rows: number;
   readonly milliseconds: number;
@@ -30,8 +33,8 @@ export class Executor {
   readonly #demand = new Demand();
   readonly #standIns = new Map<Relation, Relation>();
   readonly #stored = new Set<StoredRows>();
-  /** The flagged losses that each stored stream counts. */
-  readonly #losses = new Map<PlannedStream, Loss[]>();
+  /** The last stream of each query, and the flagged losses that it counts. */
+  readonly #queryEnds = new Map<PlannedStream, Loss[]>();
 
   constructor(job: Job, sinks: readonly PlannedSink[]) {
     this.#job = job;
@@ -39,6 +42,7 @@ export class Executor {
     this.#streams = upstreamOf(sinks);
     for (const { stream } of sinks) this.#need(stream.relation, stream.relation.columns);
     const claimed = new Set<Loss>();
+    const depths = new Map<PlannedStream, number>();
     for (const planned of this.#streams) {
       const [input] = planned.inputs;
       if (input)
@@ -46,12 +50,16 @@ export class Executor {
           input.stream.relation,
           planned.inputLosses.map(({ when }) => when),
         );
-      if (!this.#endsQuery(planned)) continue;
+      const depth = 1 + ((input && depths.get(input)) ?? 0);
+      if (!this.#mustEndQuery(planned) && (depth < MAX_STREAMS_IN_QUERY || isSink(planned))) {
+        depths.set(planned, depth);
+        continue;
+      }
       const losses = planned.stream.losses.filter(
         (loss) => !claimed.has(loss) && this.#demand.includes(loss.result?.id ?? 0),
       );
       for (const loss of losses) claimed.add(loss);
-      this.#losses.set(planned, losses);
+      this.#queryEnds.set(planned, losses);
       this.#need(
         planned.stream.relation,
         losses.map(({ when }) => when),
@@ -66,7 +74,7 @@ export class Executor {
         const [input] = planned.inputs;
         if (input && planned.inputLosses.length > 0)
           await this.#count(this.#current(input.stream.relation), planned.inputLosses);
-        if (this.#endsQuery(planned)) await this.#compute(planned);
+        if (this.#queryEnds.has(planned)) await this.#compute(planned);
       });
     }
   }
@@ -92,7 +100,7 @@ export class Executor {
     );
   }
 
-  #endsQuery(planned: PlannedStream): boolean {
+  #mustEndQuery(planned: PlannedStream): boolean {
     const [reader, ...others] = this.#readersOf(planned);
     if (!reader) return false;
     const { relation, losses } = planned.stream;
@@ -109,7 +117,7 @@ export class Executor {
   async #compute(planned: PlannedStream): Promise<void> {
     const started = performance.now();
     const { relation } = planned.stream;
-    const losses = this.#losses.get(planned) ?? [];
+    const losses = this.#queryEnds.get(planned) ?? [];
     const needed = this.#demand.of(relation);
     const pruned = project(
       this.#current(relation),

@@ -12,6 +12,7 @@ import type { NameNode, Node, VariableNode } from '../script/syntax.ts';
 import { scriptTypeName } from '../script/types.ts';
 import { columnsNamed, type StreamColumn } from '../stream.ts';
 import type { Scope } from './scope.ts';
+import { MAX_EXPRESSION_SIZE, sizeOf } from './size.ts';
 
 /** Stands for a column that is absent, or that only the data can tell. */
 export const UNKNOWN: Expr = literal(null, NULL);
@@ -50,10 +51,10 @@ export class Binder {
   /** Functions such as `columns()` stand for several values. */
   async bindList(node: Node): Promise<Expr[]> {
     try {
-      if (node.kind === 'call' || node.kind === 'struct') return await this.#bindCompound(node, this);
-      if (node.kind === 'typed')
-        return (await this.bindList(node.operand)).map((expr) => convertTo(expr, node.type));
-      return [await this.#bindSimple(node)];
+      const exprs = await this.#bindAny(node);
+      if (exprs.every((expr) => sizeOf(expr) <= MAX_EXPRESSION_SIZE)) return exprs;
+      const advice = 'Compute a part of it in an earlier derived column.';
+      throw this.invalid(node, `The expression expands to more than ${MAX_EXPRESSION_SIZE} terms. ${advice}`);
     } catch (error) {
       throw locate(error, this.scope.flow.locate(node.offset));
     }
@@ -133,6 +134,12 @@ export class Binder {
 
   invalid(node: Pick<Node, 'offset'>, message: string, code = 'DataFlowExpression'): InvalidError {
     return new InvalidError(code, message, { at: this.scope.flow.locate(node.offset) });
+  }
+
+  async #bindAny(node: Node): Promise<Expr[]> {
+    if (node.kind === 'call' || node.kind === 'struct') return this.#bindCompound(node, this);
+    if (node.kind !== 'typed') return [await this.#bindSimple(node)];
+    return (await this.bindList(node.operand)).map((expr) => convertTo(expr, node.type));
   }
 
   async #bindSimple(node: Node): Promise<Expr> {

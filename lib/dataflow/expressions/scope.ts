@@ -51,8 +51,10 @@ export interface Scope {
   readonly aggregation?: CallModifiers & { readonly position?: Column };
   /** Arrays that a flatten has unrolled, each of which now stands for its current element. */
   readonly unrolled?: readonly { readonly array: Expr; readonly element: Expr }[];
-  /** Present where `unfold` is allowed. Gives the current element. */
+  /** Present in a derive, outside lambdas. Unfolds an array into rows, and gives the current element. */
   readonly unfold?: (array: Expr) => Expr;
+  /** Set in lambdas and join conditions, where engines take no subquery. A cache is written out there. */
+  readonly forbidsSubqueries?: boolean;
   /** Settles a name that both sides of a join have. */
   readonly preferredInput?: Stream;
   /** Absent where a null is tested for or replaced, and so is no surprise. */

@@ -2,13 +2,18 @@ import { present } from '../../core/errors.ts';
 import { sameName } from '../../core/names.ts';
 import { aggregate, filter, refresh } from '../../plan/build.ts';
 import { type Expr, scalarSubquery } from '../../plan/expressions.ts';
-import { applyFunction } from '../../plan/functions/catalogue.ts';
-import { and } from '../../plan/operators.ts';
+import { and, structField } from '../../plan/operators.ts';
+import type { Relation } from '../../plan/relations.ts';
 import { UNKNOWN } from '../expressions/binder.ts';
-import { spark, struct } from './definition.ts';
+import { integer, overElements, spark, struct } from './definition.ts';
 import type { Form, Forms } from './form.ts';
 
-/** The first matching row of a cache sink as a structure, or all of them as an array. */
+/** Makes a subquery of one value: the first row as a structure, or all rows as an array of them. */
+function collected(collector: 'first' | 'collect_list', rows: Relation): Expr {
+  const expr = spark(collector, struct(rows.columns.map((column) => ({ name: column.name, expr: column }))));
+  return scalarSubquery(aggregate(rows, [], [{ name: 'found', expr }]), expr.type);
+}
+
 function cachedRows(collector: 'first' | 'collect_list', matching: 'keys' | 'all'): Form {
   return {
     count: matching === 'keys' ? [1, Number.POSITIVE_INFINITY] : [0, 0],
@@ -22,16 +27,25 @@ function cachedRows(collector: 'first' | 'collect_list', matching: 'keys' | 'all
       }
       const values: Expr[] = [];
       for (const arg of args) values.push(await binder.bind(arg));
-      if (cache.incomplete) return UNKNOWN;
       const rows = refresh(cache.rows);
-      const terms = values.map((value, index) => {
-        const key = rows.columns.find(({ name }) => sameName(name, cache.keys[index] ?? ''));
-        return spark('=', present(key, 'a cache key'), value);
-      });
-      const expr = applyFunction(collector, [
-        struct(rows.columns.map((column) => ({ name: column.name, expr: column }))),
-      ]);
-      return scalarSubquery(aggregate(filter(rows, and(...terms)), [], [{ name: 'found', expr }]), expr.type);
+      const keys = cache.keys.map((key) => rows.columns.findIndex(({ name }) => sameName(name, key)));
+      if (cache.incomplete || keys.includes(-1)) return UNKNOWN;
+      const matches = (columnAt: (index: number) => Expr): Expr =>
+        and(...values.map((value, index) => spark('=', columnAt(present(keys[index])), value)));
+      if (!binder.scope.forbidsSubqueries) {
+        return collected(
+          collector,
+          filter(
+            rows,
+            matches((index) => present(rows.columns[index])),
+          ),
+        );
+      }
+      const [all] = await binder.fold([collected('collect_list', rows)]);
+      const found = overElements('filter', present(all), (row) =>
+        matches((index) => structField(row, index)),
+      );
+      return collector === 'first' ? spark('get', found, integer(0)) : found;
     },
   };
 }

@@ -24,6 +24,7 @@ import {
   STRING,
   TIMESTAMP,
 } from '../../plan/types.ts';
+import { isAggregateCall, someNode } from '../../plan/walk.ts';
 import { scriptTypeName } from '../script/types.ts';
 import type { Loss } from '../stream.ts';
 import { integer, overElements, spark, struct, text } from './definition.ts';
@@ -101,6 +102,7 @@ function convertParts(operand: Expr, type: DataType): Expr {
 export function lossOf(operand: Expr, result: Expr): Loss[] {
   const isWrittenOut = operand.kind === 'literal' || isChoiceOfLiterals(operand);
   if (isWrittenOut || isNested(operand.type) || !castMayGiveNull(operand.type, result.type)) return [];
+  if (someNode(operand, isAggregateCall)) return [];
   const hasValue = operand.type.kind === 'string' ? compare('<>', operand, text('')) : isNotNull(operand);
   const source = operand.kind === 'column' ? ` of '${operand.name}'` : '';
   return [

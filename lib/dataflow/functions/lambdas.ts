@@ -22,7 +22,9 @@ function inside(binder: Binder, values: Readonly<Record<string, Expr>>): Binder 
     [`#${name}`, expr],
     [`#${name}_${depth}`, expr],
   ]);
-  return binder.with({ onLoss: undefined, unfold: undefined }).withVariables(Object.fromEntries(named));
+  return binder
+    .with({ onLoss: undefined, unfold: undefined, forbidsSubqueries: true })
+    .withVariables(Object.fromEntries(named));
 }
 
 async function collection(node: Node, kind: 'array' | 'map', binder: Binder): Promise<Expr> {

@@ -6,7 +6,7 @@ import { constant, constantOf, NUMERIC } from '../../plan/functions/parameters.t
 import { callsNative, native } from '../../plan/functions/templates.ts';
 import { coalesce, fail } from '../../plan/operators.ts';
 import { arrayType, DOUBLE, decimalType, INTEGER, LONG } from '../../plan/types.ts';
-import { integer, long, NOT_ON_SPARK, rowPosition, sameAs, spark } from './definition.ts';
+import { integer, long, NOT_ON_SPARK, sameAs, spark } from './definition.ts';
 
 const SAME_IN_SPARK = 'acos asin atan cbrt cos cosh degrees log10 radians sin sinh sqrt tan tanh'.split(' ');
 const WORD_BITS = 64;
@@ -94,7 +94,6 @@ export const NUMBERS: Definitions = {
     },
   },
   random: sameAs('rand', [], { optional: [LONG] }),
-  nextSequence: { takes: [], build: () => spark('-', rowPosition(), long(1)) },
   partitionId: { takes: [], returns: INTEGER, duckdb: () => '0', spark: () => 'spark_partition_id()' },
 
   setBitSet: {

@@ -12,11 +12,17 @@ import { integer, sameAs, spark } from './definition.ts';
 function add(left: Expr, right: Expr): Expr {
   const kinds = [left.type.kind, right.type.kind];
   if (kinds.includes('array')) return spark('concat', left, right);
-  if (kinds.includes('string')) return spark('concat', cast(left, STRING), cast(right, STRING));
+  if (kinds.includes('string')) return spark('concat', ...[left, right].flatMap(piecesOf));
   if (isTemporal(right.type) && !isTemporal(left.type)) return add(right, left);
   if (left.type.kind === 'date') return addDays(left, right);
   if (isTemporal(left.type)) return addMilliseconds(left, right);
   return kinds.every((kind) => kind === 'null') ? left : spark('+', left, right);
+}
+
+/** One call for a whole chain of `+`, which may be long. */
+function piecesOf(operand: Expr): readonly Expr[] {
+  const isChain = operand.kind === 'call' && operand.fn.name === 'concat' && operand.type.kind === 'string';
+  return isChain ? operand.args : [cast(operand, STRING)];
 }
 
 function minus(left: Expr, right: Expr): Expr {

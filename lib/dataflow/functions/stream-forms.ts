@@ -1,3 +1,4 @@
+import { UnsupportedError } from '../../core/errors.ts';
 import { sameName } from '../../core/names.ts';
 import { type Expr, FALSE, literal } from '../../plan/expressions.ts';
 import { cast } from '../../plan/functions/cast.ts';
@@ -15,7 +16,7 @@ import {
   type Stream,
   type StreamColumn,
 } from '../stream.ts';
-import { overElements, spark, struct, text } from './definition.ts';
+import { long, overElements, rowPosition, spark, struct, text } from './definition.ts';
 import type { Form, Forms } from './form.ts';
 
 type Selector = (binder: Binder, stream: Node | undefined) => Promise<readonly StreamColumn[]>;
@@ -168,6 +169,15 @@ export const STREAM_FORMS: Forms = {
       const array = await binder.bind(node);
       if (!binder.scope.unfold) throw binder.invalid(node, 'unfold belongs in a derived column.');
       return array.type.kind === 'array' ? binder.scope.unfold(array) : array;
+    },
+  },
+
+  nextSequence: {
+    count: [0, 0],
+    bind(_, binder, node) {
+      const { unfold, inputs } = binder.scope;
+      if (!unfold && inputs.length > 0) throw new UnsupportedError(`${node.name} outside a derived column`);
+      return spark('-', rowPosition(), long(1));
     },
   },
 

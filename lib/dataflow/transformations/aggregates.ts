@@ -2,7 +2,7 @@ import { present, UnsupportedError } from '../../core/errors.ts';
 import * as plan from '../../plan/build.ts';
 import { type Expr, literal, sortKey } from '../../plan/expressions.ts';
 import { cast } from '../../plan/functions/cast.ts';
-import { compare, isNotNull, structField } from '../../plan/operators.ts';
+import { compare, countRows, isNotNull, structField } from '../../plan/operators.ts';
 import { arrayType, STRING } from '../../plan/types.ts';
 import type { Value } from '../../plan/values.ts';
 import { childrenOf, isAggregateCall, sameExpr } from '../../plan/walk.ts';
@@ -34,14 +34,16 @@ async function group(step: Step, measure: (binder: Binder) => Promise<Mapping[]>
   }
   // Numbering runs on one thread, so it is left out unless first, last or collect needs it.
   const needsOrder = measures.some(({ expr }) => reads(expr, position));
-  const relation = plan.aggregate(needsOrder ? numbered : step.input.relation, groups, measures);
+  // Without it, constant measures and no groups would give a row for each incoming row.
+  const count = { name: 'rows', expr: countRows() };
+  const relation = plan.aggregate(needsOrder ? numbered : step.input.relation, groups, [...measures, count]);
   const grouped = newStream(
     relation,
     step.name,
     step.input.incomplete && hasPattern([...groupNodes, ...step.body]),
   );
   const mappings = [...groups, ...measures];
-  const columns = grouped.columns.map((column, index) => {
+  const columns = grouped.columns.slice(0, -1).map((column, index) => {
     const { path = [], drifted = false } = mappings[index]?.from ?? {};
     return { ...column, path, drifted };
   });

@@ -55,7 +55,9 @@ export function sidesOf({ inputs, options }: Step): [Stream, Stream] {
 }
 
 function bindCondition(step: Step, inputs: readonly Stream[]): Promise<Expr> {
-  return step.binder.with({ inputs }).condition(onlyOne(step.body, 'one condition', step));
+  return step.binder
+    .with({ inputs, forbidsSubqueries: true })
+    .condition(onlyOne(step.body, 'one condition', step));
 }
 
 function sideBySide(left: Stream, right: Stream, relation: Relation): Stream {
