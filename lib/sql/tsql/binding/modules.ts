@@ -38,7 +38,7 @@ export async function openModule(
 
 export async function bindView(module: Extract<Module, { kind: 'view' }>, binder: Binder): Promise<Relation> {
   const rows = await binder.query(module.query);
-  return relationOf(aliased(rows, { name: 'the view', columns: module.columns }, UNKNOWN));
+  return relationOf(aliased(rows, { name: 'the view', columns: module.columns }));
 }
 
 export function variableIn({ variables }: Context, name: string): Expr {

@@ -6,7 +6,7 @@ import {
   resultDigits,
   wholeDigits,
 } from '../../../plan/functions/decimal-types.ts';
-import { decimalSql, operand } from '../../../plan/functions/numbers/decimal-sql.ts';
+import { decimalSql, operand, quotient } from '../../../plan/functions/numbers/decimal-sql.ts';
 import { exactText, parseExact } from '../../../plan/functions/numbers/exact.ts';
 import { argumentType, infix, native, repeating, typed } from '../../../plan/functions/templates.ts';
 import type { SqlContext, SqlTemplate } from '../../../plan/plan-function.ts';
@@ -72,9 +72,16 @@ const LONG_DIVISION = native(
 /** T-SQL cuts a quotient off at its scale, where Spark rounds it. */
 const decimalQuotient: SqlTemplate = ([left, right], sql) => {
   const { scale } = present(digitsOf(sql.call.type));
+  const fast = quotient(
+    operand(left, argumentType(sql, 0)),
+    operand(right, argumentType(sql, 1)),
+    scale,
+    'down',
+  );
   const cast = (value: string): string => `TRY_CAST(${value} AS ${sql.type(sql.call.type)})`;
   const slow = cast(sql.native(LONG_DIVISION, [`${left}::VARCHAR`, `${right}::VARCHAR`, String(scale)]));
-  return slow;
+  if (!fast) return slow;
+  return fast.fits ? `CASE WHEN ${fast.fits} THEN ${cast(fast.result)} ELSE ${slow} END` : cast(fast.result);
 };
 
 function decimalTemplate(operator: ArithmeticOperator): SqlTemplate {
