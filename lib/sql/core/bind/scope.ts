@@ -87,13 +87,13 @@ export function refreshed(rows: Rows): Rows {
   return { ...rows, relation, entries };
 }
 
-export function aliased(rows: Rows, { name, columns }: TableAlias, unknown = UNKNOWN): Rows {
+export function aliased(rows: Rows, { name, columns }: TableAlias): Rows {
   const qualifier = [name];
   const visible = visibleEntries(rows);
   if (columns && rows.open) {
     return {
       relation: rows.relation,
-      entries: columns.map((column) => ({ name: column, expr: unknown, qualifier })),
+      entries: columns.map((column) => ({ name: column, expr: UNKNOWN, qualifier })),
     };
   }
   if (columns && columns.length !== visible.length) {
