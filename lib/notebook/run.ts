@@ -11,7 +11,7 @@ import { type Parameters, type PreparedCell, prepareCells, type RunnableStep } f
 import { type CellRecord, Journal, type JournalListener, type Output } from './journal.ts';
 import { isUnsupported } from './kernel/failures.ts';
 import type { Kernel } from './kernel/kernel.ts';
-import { kernelSupply, takeKernel } from './kernel/spare.ts';
+import { kernelSupply } from './kernel/spare.ts';
 import { SparkBridge } from './spark/bridge.ts';
 import { credentialCalls } from './utils/credentials.ts';
 import { fileCalls } from './utils/files.ts';
@@ -173,7 +173,7 @@ class NotebookRun {
   /** The kernel starts with the first call, so a notebook of SQL needs none. */
   async #python<T>(name: string, args: object): Promise<T> {
     if (!this.#kernel) {
-      this.#kernel = takeKernel(this.#job.config.python);
+      this.#kernel = this.#job.runtime.service(kernelSupply).take();
       this.#kernel.host = {
         answer: (method, methodArgs) => this.#answer(method, methodArgs),
         output: (output) => this.journal.add(output as Output),

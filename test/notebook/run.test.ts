@@ -68,7 +68,7 @@ test('a failure in SQL has its line, and needs no Python', async () => {
 
 test('`except Exception` does not hide what is unsupported, and an unused import does no harm', async () => {
   const { error, cells } = await runCells([
-    'import pandas as pd\nimport pyspark.ml.feature\nfrom matplotlib import pyplot',
+    'import pandas as pd\nimport pyspark.ml.feature\nfrom pyspark.sql.avro.functions import from_avro',
     'try:\n    spark.range(1).rdd\nexcept Exception:\n    pass',
   ]);
   expect(cells[0]?.status).toBe('Succeeded');

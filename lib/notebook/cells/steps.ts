@@ -20,7 +20,7 @@ export type Step =
   | { readonly kind: 'configure'; readonly conf: JsonObject }
   | { readonly kind: 'run'; readonly notebook: string; readonly parameters: JsonObject };
 
-export const NEEDS_SPARK = 'It needs the Spark engine (--engine spark).';
+const NEEDS_SPARK = 'It needs the Spark engine (--engine spark).';
 
 type CellMagic = (body: string, argument: string, parameters: JsonObject) => Step[];
 

@@ -24,8 +24,15 @@ export function keepSpare(python: string | undefined, kernel: Kernel): void {
   spares.set(python, kernel);
 }
 
+export interface KernelSupply {
+  warm(): void;
+  take(): Kernel;
+  /** Called when a notebook has ended. */
+  restock(): void;
+}
+
 /** A service that keeps a kernel started ahead of a runtime's next notebook. */
-export function kernelSupply(runtime: Runtime): { warm(): void; restock(): void } {
+export function kernelSupply(runtime: Runtime): KernelSupply {
   const { python } = runtime.config;
   let timer: NodeJS.Timeout | undefined;
   let closed = false;
@@ -39,9 +46,18 @@ export function kernelSupply(runtime: Runtime): { warm(): void; restock(): void 
   };
   return {
     warm,
+    take() {
+      const kernel = takeKernel(python);
+      // Notebooks are following one another closely, so the next one's kernel cannot wait for this one to end.
+      if (timer) warm();
+      return kernel;
+    },
     restock() {
       clearTimeout(timer);
-      timer = setTimeout(warm, RESTOCK_DELAY_MS).unref();
+      timer = setTimeout(() => {
+        timer = undefined;
+        warm();
+      }, RESTOCK_DELAY_MS).unref();
     },
   };
 }

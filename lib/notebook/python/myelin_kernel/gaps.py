@@ -33,6 +33,8 @@ MODULES: dict[str, Gap] = {
     "pyspark.rdd": RDDS,
     "pyspark.streaming": _STREAMING,
     "pyspark.sql.streaming": _STREAMING,
+    "pyspark.sql.avro": Gap("Avro functions"),
+    "pyspark.sql.pandas": _PANDAS_FUNCTIONS,
     "pyspark.pandas": _PANDAS_API,
     "databricks.koalas": _PANDAS_API,
     "py4j.java_gateway": JVM,

@@ -1,4 +1,4 @@
-"""JSON and CSV inside columns."""
+"""JSON inside columns."""
 
 from __future__ import annotations
 
