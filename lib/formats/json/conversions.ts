@@ -1,5 +1,5 @@
 import { quoteName, quoteText, typeSql } from '../../engine/duckdb/syntax.ts';
-import { type DataType, isIntegral, isNumeric, isTimestamp } from '../../plan/types.ts';
+import { type DataType, isFloating, isIntegral, isNumeric, isTimestamp } from '../../plan/types.ts';
 
 /** How values become a type: DuckDB parses them as `stored`, and `convert` does the rest. */
 interface Leaf {
@@ -34,6 +34,10 @@ export const MATCHING: LeafRules = (type) => {
   const convert = (sql: string): string => {
     const cast = `TRY_CAST(${sql}::VARCHAR AS ${typeSql(type)})`;
     if (isIntegral(type)) return `CASE WHEN NOT contains(${sql}::VARCHAR, '.') THEN ${cast} END`;
+    if (isFloating(type)) {
+      const named = `CASE WHEN ${sql}::VARCHAR IN ('"NaN"', '"Infinity"', '"-Infinity"') THEN (${sql} ->> '$')::${typeSql(type)} END`;
+      return `coalesce(${cast}, ${named})`;
+    }
     if (isNumeric(type)) return cast;
     if (type.kind === 'boolean') return `CASE WHEN ${sql}::VARCHAR IN ('true', 'false') THEN ${cast} END`;
     const text = fromText(`(${sql} ->> '$')`, type, 'TRY_CAST');
