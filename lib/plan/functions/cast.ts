@@ -1,7 +1,7 @@
 import { present } from '../../core/errors.ts';
 import { call, type Expr, type Literal, literal } from '../expressions.ts';
 import { convert } from '../operators.ts';
-import type { PlanFunction } from '../plan-function.ts';
+import type { PlanFunction, SqlTemplate } from '../plan-function.ts';
 import {
   type DataType,
   isFloating,
@@ -17,20 +17,28 @@ import type { Value } from '../values.ts';
 import { castSql, INTEGRAL_BITS } from './cast-sql.ts';
 import { digitsOf, wholeDigits } from './decimal-types.ts';
 import { typeMismatch } from './definition.ts';
-import { intervalRange } from './intervals.ts';
+import { intervalRange, sparkInterval, widerInterval } from './intervals.ts';
 import { argumentType } from './templates.ts';
 import { PLAIN_DECIMAL_SCALE, textSql } from './text-sql.ts';
+
+function sparkCast(name: string): SqlTemplate {
+  return ([value], sql) => {
+    const [from, to] = [argumentType(sql), sql.call.type];
+    const source = intervalRange(from) && !isNested(to) ? sparkInterval(value, from) : value;
+    return `${name}(${source} AS ${sql.type(to)})`;
+  };
+}
 
 const CAST: PlanFunction = {
   name: 'cast',
   duckdb: ([value], sql) => castSql(value, argumentType(sql), sql.call.type, sql),
-  spark: ([value], sql) => `CAST(${value} AS ${sql.type(sql.call.type)})`,
+  spark: sparkCast('CAST'),
 };
 
 const TRY_CAST: PlanFunction = {
   name: 'try_cast',
   duckdb: ([value], sql) => castSql(value, argumentType(sql), sql.call.type, sql, true),
-  spark: ([value], sql) => `TRY_CAST(${value} AS ${sql.type(sql.call.type)})`,
+  spark: sparkCast('TRY_CAST'),
 };
 
 const DISPLAY: PlanFunction = {
@@ -99,7 +107,10 @@ function withNullsOf(a: DataType, b: DataType): DataType {
 
 export function canCast(from: DataType, to: DataType): boolean {
   if (from.kind === 'null' || to.kind === 'string') return true;
-  if (intervalRange(from) && (isIntegral(to) || to.kind === 'decimal')) return true;
+  if (intervalRange(from)) {
+    const wider = widerInterval(from, to);
+    return wider ? sameType(wider, to) : isIntegral(to) || to.kind === 'decimal';
+  }
   if (from.kind === 'array' && to.kind === 'array') return canCast(from.element, to.element);
   if (from.kind === 'map' && to.kind === 'map')
     return canCast(from.key, to.key) && canCast(from.value, to.value);
@@ -149,7 +160,7 @@ function foldCast(value: Value, from: DataType, to: DataType): Value | undefined
   if (from.kind !== 'string' && from.kind !== 'decimal' && !isIntegral(from)) return undefined;
   if (to.kind === 'string') return digitsOf(from).scale > PLAIN_DECIMAL_SCALE ? undefined : text;
   const [, whole, fraction = ''] = /^(-?(?:0|[1-9]\d*))(?:\.(\d+))?$/.exec(text) ?? [];
-  if (whole === undefined) return undefined;
+  if (whole === undefined || Object.is(Number(text), -0)) return undefined;
   if (to.kind === 'double') return Number(text);
   if (to.kind === 'decimal') {
     const fits = whole.replace(/^-?0?/, '').length <= wholeDigits(to) && fraction.length <= to.scale;

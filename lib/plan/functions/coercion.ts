@@ -22,6 +22,7 @@ import {
 import { cast, castMayGiveNull, isWrittenLiteral } from './cast.ts';
 import { digitsOf, widerDecimal } from './decimal-types.ts';
 import { typeMismatch } from './definition.ts';
+import { intervalRange, widerInterval } from './intervals.ts';
 
 // Spark's rules for bringing values to one type, with ANSI mode off.
 
@@ -59,6 +60,7 @@ export function commonType(types: readonly DataType[], allowText = true): DataTy
 
 function widerType(a: DataType, b: DataType, allowText: boolean): DataType | undefined {
   if (a.kind === 'null' || b.kind === 'null') return a.kind === 'null' ? b : a;
+  if (intervalRange(a) || intervalRange(b)) return widerInterval(a, b);
   if (isNested(a) || isNested(b)) return widerNested(a, b, allowText);
   if (sameType(a, b)) return a;
   const order = WIDENING_ORDERS.find((kinds) => kinds.includes(a.kind) && kinds.includes(b.kind));
@@ -130,7 +132,12 @@ export function comparable(left: Expr, right: Expr, operator: string): [Expr, Ex
 function comparisonType(a: DataType, b: DataType, operator: string): DataType | undefined {
   if (a.kind === 'string' && b.kind !== 'null' && !isNested(b)) return b.kind === 'decimal' ? DOUBLE : b;
   if (a.kind === 'boolean' && isNumeric(b) && ['=', '<>', '<=>'].includes(operator)) return b;
-  if (a.kind === 'struct' && b.kind === 'struct' && a.fields.length === b.fields.length) {
+  if (
+    a.kind === 'struct' &&
+    b.kind === 'struct' &&
+    a.fields.length === b.fields.length &&
+    !intervalRange(a)
+  ) {
     // Structs compare by position, whatever their fields are called.
     const renamed = b.fields.map((member, index) => ({ ...member, name: present(a.fields[index]).name }));
     return widerType(a, structType(renamed), false);

@@ -92,3 +92,29 @@ export function intervalText(count: bigint, span: string): string {
 export function sparkTypeName(type: DataType): string {
   return (type.kind === 'struct' && intervalRange(type) && type.fields[0]?.name) || typeName(type);
 }
+
+/** Spark's SQL for an interval's count of months or microseconds. */
+export function sparkIntervalCount(interval: string, type: DataType): string {
+  return `${interval}.\`${sparkTypeName(type)}\``;
+}
+
+/** Spark's SQL for the interval of a count, as the struct that the plan expects. */
+export function sparkIntervalStruct(count: string, typeSql: string): string {
+  return `CASE WHEN ${count} IS NOT NULL THEN CAST(struct(${count}) AS ${typeSql}) END`;
+}
+
+/** Unpacks the struct into one of Spark's own intervals. */
+export function sparkInterval(interval: string, type: DataType): string {
+  const count = sparkIntervalCount(interval, type);
+  const widest = intervalRange(type)?.countsMonths
+    ? `make_ym_interval(0, ${count})`
+    : `CAST(${count} * 0.000001 AS INTERVAL SECOND)`;
+  return `CAST(${widest} AS ${sparkTypeName(type)})`;
+}
+
+/** The interval type that spans two others, if both count months or both count microseconds. */
+export function widerInterval(a: DataType, b: DataType): DataType | undefined {
+  const [left, right] = [intervalRange(a), intervalRange(b)];
+  if (!left || left.countsMonths !== right?.countsMonths) return undefined;
+  return intervalType(...[...left.units, ...right.units].map(({ unit }) => unit));
+}

@@ -1,6 +1,6 @@
 import { call, type Expr, FALSE, TRUE } from '../../expressions.ts';
 import { countRows } from '../../operators.ts';
-import type { SqlContext, SqlTemplate } from '../../plan-function.ts';
+import type { PlanFunction, SqlContext, SqlTemplate } from '../../plan-function.ts';
 import { arrayType, BOOLEAN, type DataType, DOUBLE, INTEGER, isIntegral, LONG } from '../../types.ts';
 import { wrapSql } from '../cast-sql.ts';
 import { implicitCast } from '../coercion.ts';
@@ -60,19 +60,17 @@ export function allPresent(args: readonly string[]): string {
 
 /** `first` and `last` keep a null unless told to skip it. */
 function edge(name: 'first' | 'last'): Definition {
-  const spell = (picks: (skips: boolean, value: string, sql: SqlContext) => string): SqlTemplate => {
-    return ([value], sql) => picks(constantOf(sql.call.args[1]) === true, value, sql);
-  };
-  const fn = {
+  const skipsNulls = ({ call: { args } }: SqlContext): boolean => constantOf(args[1]) === true;
+  const fn: PlanFunction = {
     name,
     role: 'aggregate',
-    duckdb: spell((skips, value, sql) => {
+    duckdb: ([value], sql) =>
       // As a window function, DuckDB's `first` takes no FILTER.
-      if (!sql.call.over)
-        return sql.aggregate(name, [value], skips ? { filter: `${value} IS NOT NULL` } : {});
-      return sql.aggregate(`${name}_value`, [value], skips ? { inside: 'IGNORE NULLS' } : {});
-    }),
-  } as const;
+      sql.call.over
+        ? sql.aggregate(`${name}_value`, [value], skipsNulls(sql) ? { inside: 'IGNORE NULLS' } : {})
+        : sql.aggregate(name, [value], skipsNulls(sql) ? { filter: `${value} IS NOT NULL` } : {}),
+    spark: ([value], sql) => sql.aggregate(name, [value, String(skipsNulls(sql))]),
+  };
   return {
     role: 'aggregate',
     takes: [ANY],

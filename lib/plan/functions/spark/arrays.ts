@@ -17,10 +17,10 @@ import {
 import { cast } from '../cast.ts';
 import { commonType, implicitCast, unify } from '../coercion.ts';
 import { type Arguments, type Definition, type Definitions, typeMismatch } from '../definition.ts';
-import { intervalCountSql, intervalRange } from '../intervals.ts';
+import { intervalCountSql, intervalRange, sparkInterval } from '../intervals.ts';
 import { ANY, ARRAY, constant, firstType, INTEGRAL, only, rule } from '../parameters.ts';
 import { argumentType, calls, errorSql, infix, repeating, strict, typed } from '../templates.ts';
-import { INTERVAL, sparkInterval, stepSql } from './date-arithmetic.ts';
+import { INTERVAL, stepSql } from './date-arithmetic.ts';
 import { joinedSql } from './strings.ts';
 
 /** An array's element, as a lambda's parameter sees it. */

@@ -1,11 +1,20 @@
 import { present } from '../../../core/errors.ts';
 import type { Expr } from '../../expressions.ts';
 import type { SqlContext, SqlTemplate } from '../../plan-function.ts';
-import { DATE, type DataType, INTEGER, isTimestamp, STRING, TIMESTAMP } from '../../types.ts';
+import { DATE, type DataType, INTEGER, isTimestamp, TIMESTAMP } from '../../types.ts';
 import { cast } from '../cast.ts';
 import { castSql } from '../cast-sql.ts';
 import { type Arguments, type Definition, type TemplateDefinition, typeMismatch } from '../definition.ts';
-import { intervalCountSql, intervalRange, intervalSql, intervalType } from '../intervals.ts';
+import {
+  intervalCountSql,
+  intervalRange,
+  intervalSql,
+  intervalType,
+  sparkInterval,
+  sparkIntervalCount,
+  sparkIntervalStruct,
+  widerInterval,
+} from '../intervals.ts';
 import { ANY_TIMESTAMP, firstType, NUMERIC, only, rule } from '../parameters.ts';
 import { argumentType, infix, repeating } from '../templates.ts';
 
@@ -55,23 +64,14 @@ function shiftSql(
   return castSql(shifted, TIMESTAMP, sql.call.type, sql);
 }
 
-/** Spark has real intervals, so its SQL unpacks the struct. */
-export function sparkInterval(interval: string, type: DataType): string {
-  const name = type.kind === 'struct' ? type.fields[0]?.name : '';
-  const { countsMonths, units } = present(intervalRange(type));
-  const count = `${interval}.\`${name}\``;
-  if (countsMonths) return `make_ym_interval(0, ${count})`;
-  return `CAST(make_dt_interval(0, 0, 0, ${count} * 0.000001) AS INTERVAL DAY${units.at(-1)?.unit === 'day' ? '' : ' TO SECOND'})`;
-}
-
 function shift(operator: '+' | '-'): TemplateDefinition {
   return {
     takes: [MOMENT, INTERVAL],
     returns: shiftedType,
-    nullable: ([moment, interval]) => moment.nullable || interval.nullable || moment.type === STRING,
+    nullable: ([moment, interval]) => moment.nullable || interval.nullable || moment.type.kind === 'string',
     duckdb: (args, sql) => shiftSql(operator, args, sql),
     spark: ([moment, interval], sql) =>
-      `${moment} ${operator} ${sparkInterval(interval, argumentType(sql, 1))}`,
+      `CAST(CAST(${moment} AS TIMESTAMP) ${operator} ${sparkInterval(interval, argumentType(sql, 1))} AS ${sql.type(sql.call.type)})`,
   };
 }
 
@@ -101,7 +101,8 @@ function interval(
     takes,
     returns,
     duckdb: counting((args, sql) => numbers(args, sql, duckDbNumber)),
-    spark: (args, sql) => `CAST(struct(${numbers(args, sql, sparkNumber)}) AS ${sql.type(sql.call.type)})`,
+    spark: (args, sql) =>
+      sparkIntervalStruct(`(${numbers(args, sql, sparkNumber)})`, sql.type(sql.call.type)),
   };
 }
 
@@ -111,14 +112,14 @@ function duckDbNumber(value: string, type: DataType): string {
 }
 
 function sparkNumber(value: string, type: DataType): string {
-  if (type.kind === 'struct') return `${value}.\`${type.fields[0]?.name}\``;
+  if (intervalRange(type)) return sparkIntervalCount(value, type);
   return type.kind === 'date' || isTimestamp(type) ? `unix_micros(CAST(${value} AS TIMESTAMP))` : value;
 }
 
 function combinedType([a, b]: Arguments): DataType {
-  const [left, right] = [rangeOf(a), rangeOf(b)];
-  if (left.countsMonths !== right.countsMonths) throw typeMismatch('Months and days make no one interval.');
-  return intervalType(...[...left.units, ...right.units].map(({ unit }) => unit));
+  const type = widerInterval(a.type, b.type);
+  if (!type) throw typeMismatch('One interval cannot hold both months and days.');
+  return type;
 }
 
 function scaledType([scaled]: Arguments): DataType {

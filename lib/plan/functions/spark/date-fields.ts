@@ -3,10 +3,10 @@ import { call, type Expr } from '../../expressions.ts';
 import type { PlanFunction } from '../../plan-function.ts';
 import { BYTE, DATE, type DataType, decimalType, INTEGER, STRING } from '../../types.ts';
 import type { Arguments, Definition, Definitions } from '../definition.ts';
-import { intervalCountSql, intervalRange } from '../intervals.ts';
+import { intervalCountSql, intervalRange, sparkInterval } from '../intervals.ts';
 import { ANY_TIMESTAMP, constant, constantOf } from '../parameters.ts';
 import { argumentType, typed } from '../templates.ts';
-import { INTERVAL, sparkInterval } from './date-arithmetic.ts';
+import { INTERVAL } from './date-arithmetic.ts';
 
 interface DateField {
   /** The names that `extract` knows it by. */

@@ -15,6 +15,7 @@ import {
 import { clockOf, millisecondsOf } from '../dates/calendar.ts';
 import { findZone, fixedOffset, offsetOfLocal } from '../dates/zones.ts';
 import type { Arguments, Definition, Definitions, TemplateDefinition } from '../definition.ts';
+import { sparkIntervalStruct } from '../intervals.ts';
 import { ANY_TIMESTAMP, constant, constantOf } from '../parameters.ts';
 import { calls, infix, native, repeating, typed } from '../templates.ts';
 import { counting, DAY_COUNT, DAY_TIME_INTERVAL, YEAR_MONTH_INTERVAL } from './date-arithmetic.ts';
@@ -166,7 +167,7 @@ function makeInterval(takes: readonly DataType[], type: DataType, count: SqlTemp
     optional: takes,
     returns: type,
     duckdb: counting(count),
-    spark: (args, sql) => `CAST(struct(${count(args, sql)}) AS ${sql.type(type)})`,
+    spark: (args, sql) => sparkIntervalStruct(`(${count(args, sql)})`, sql.type(type)),
   };
 }
 

@@ -150,8 +150,10 @@ function like(operator: 'LIKE' | 'ILIKE'): Definition {
 }
 
 function likeSql(operator: string): SqlTemplate {
-  return ([text, pattern, escapeCharacter]) =>
-    `${text} ${operator} ${pattern}${escapeCharacter ? ` ESCAPE ${escapeCharacter}` : ''}`;
+  return ([text, pattern], sql) => {
+    const character = constantOf(sql.call.args[2]);
+    return `${text} ${operator} ${pattern}${character ? ` ESCAPE ${sql.text(String(character))}` : ''}`;
+  };
 }
 
 const searchSql: SqlTemplate = ([text, pattern], sql) => sql.native(SEARCH, [text, pattern]);
