@@ -105,7 +105,7 @@ function withNullsOf(a: DataType, b: DataType): DataType {
   return { ...b, fields };
 }
 
-export function canCast(from: DataType, to: DataType): boolean {
+function canCast(from: DataType, to: DataType): boolean {
   if (from.kind === 'null' || to.kind === 'string') return true;
   if (intervalRange(from)) {
     const wider = widerInterval(from, to);

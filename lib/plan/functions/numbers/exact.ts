@@ -13,7 +13,7 @@ export function parseExact(text: string): Exact {
   return { units: BigInt(whole + fraction), scale: fraction.length - Number(exponent) };
 }
 
-export function divideRounded(dividend: bigint, divisor: bigint, rounding: Rounding): bigint {
+function divideRounded(dividend: bigint, divisor: bigint, rounding: Rounding): bigint {
   const magnitude = (value: bigint): bigint => (value < 0n ? -value : value);
   const quotient = dividend / divisor;
   const excess = 2n * magnitude(dividend % divisor) - magnitude(divisor);
