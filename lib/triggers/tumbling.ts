@@ -35,12 +35,14 @@ export async function advanceWindows(app: App, trigger: Tumbling, now: number): 
         ? tumblingTrigger(app.runtime.workspace, dependency.referenceTrigger.referenceName)
         : trigger,
   }));
+  const hasSucceeded = (on: Tumbling, span: Span): boolean => {
+    for (const { start } of windowsIn(on.settings, span)) {
+      if (statuses.get(keyOf(on.name, start)) !== 'Succeeded') return false;
+    }
+    return true;
+  };
   const isReady = (window: Span): boolean =>
-    dependencies.every(({ dependency, on }) =>
-      [...windowsIn(on.settings, spanNeeded(window, dependency))].every(
-        ({ start }) => statuses.get(keyOf(on.name, start)) === 'Succeeded',
-      ),
-    );
+    dependencies.every(({ dependency, on }) => hasSucceeded(on, spanNeeded(window, dependency)));
   for (const window of dueWindows(trigger.settings, now)) {
     if (running >= trigger.settings.maxConcurrency) break;
     if (statuses.has(keyOf(trigger.name, window.start)) || !isReady(window)) continue;

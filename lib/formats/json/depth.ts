@@ -1,4 +1,6 @@
 import { createReadStream } from 'node:fs';
+import { setImmediate } from 'node:timers/promises';
+import { limiter } from '../../core/concurrency.ts';
 import { MyelinError } from '../../core/errors.ts';
 
 /** DuckDB walks JSON by recursion, and far past this it overflows its stack and ends the process. */
@@ -14,6 +16,9 @@ const CASE_BIT = 0x20;
 const MATTERS = Uint8Array.from({ length: 256 }, (_, byte) =>
   Number('"\\[]{}'.includes(String.fromCharCode(byte))),
 );
+
+/** One chunk in each turn of the event loop, however many files are open, so that a server keeps answering. */
+const inTurn = limiter(1);
 
 /** Follows the nesting of JSON text that arrives in pieces. */
 class DepthGauge {
@@ -45,6 +50,7 @@ class DepthGauge {
 export async function refuseDeepNesting(path: string, name: string, byLine: boolean): Promise<void> {
   let gauge: DepthGauge | undefined;
   for await (const bytes of createReadStream(path, { highWaterMark: CHUNK_BYTES }) as AsyncIterable<Buffer>) {
+    await inTurn(() => setImmediate());
     for (let start = 0; start < bytes.length; ) {
       const lineEnd = byLine ? bytes.indexOf(LINE_FEED, start) : -1;
       const end = lineEnd < 0 ? bytes.length : lineEnd;

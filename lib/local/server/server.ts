@@ -3,6 +3,7 @@ import { apiAddress } from '../../activities/web-hook/callbacks.ts';
 import { HOME_PATH } from '../../api/routes.ts';
 import { mapConcurrently } from '../../core/concurrency.ts';
 import { describeError } from '../../core/errors.ts';
+import { decodeText } from '../../core/text.ts';
 import { eventShape } from '../../pipeline/triggers/events.ts';
 import { clock } from '../../runs/clock.ts';
 import type { Runtime } from '../../runtime/runtime.ts';
@@ -56,19 +57,12 @@ export async function startServer(
   };
   const workspace = new WorkspaceWatcher(runtime, log, warnOfTriggers);
   warnOfTriggers();
-  await Promise.all([workspace.look(), lake.look()]);
+  await Promise.all([workspace.look(), lake.look().catch(report)]);
 
   const answer = async (request: LocalRequest): Promise<LocalReply> => {
     const { method, url, body } = request;
     if (url.pathname === '/') return { status: 302, headers: { location: HOME_PATH } };
-    if (method === 'POST' && EVENT_WEBHOOK.test(url.pathname)) {
-      const events = parseShape(
-        z.array(eventShape),
-        [new JsonDocument('body', body.toString()).value].flat(),
-      );
-      await mapConcurrently(events, DELIVERIES_AT_ONCE, (event) => bindings.event(event));
-      return { status: 202 };
-    }
+    if (method === 'POST' && EVENT_WEBHOOK.test(url.pathname)) return takeEvents(bindings, body);
     // A run asked for just after a file was saved uses that file.
     if (/\/createRun\/?$/i.test(url.pathname)) await workspace.look();
     return bindings.http(request);
@@ -77,16 +71,10 @@ export async function startServer(
   runtime.service(apiAddress).base = `${http.origin}/api`;
   if (resume) host.resume();
 
-  let last = runtime.service(clock).now();
-  const tick = async (): Promise<void> => {
-    const [since, now] = [last, runtime.service(clock).now()];
-    await bindings.timer(since, since + TIMER_MILLISECONDS);
-    last = now;
-  };
   const stopping = new AbortController();
   const loops = [
     repeat(LAKE_MILLISECONDS, stopping.signal, () => lake.look(), report),
-    repeat(TIMER_MILLISECONDS, stopping.signal, tick, report),
+    repeat(TIMER_MILLISECONDS, stopping.signal, timerOf(runtime, bindings), report),
     repeat(WORKSPACE_MILLISECONDS, stopping.signal, () => workspace.look(), report),
   ];
   const stop = async (): Promise<void> => {
@@ -95,4 +83,21 @@ export async function startServer(
     await host.stop();
   };
   return { origin: http.origin, host, stop };
+}
+
+async function takeEvents(bindings: Bindings, body: Buffer): Promise<LocalReply> {
+  const { value } = new JsonDocument('body', decodeText(body).text);
+  const events = parseShape(z.array(eventShape), [value].flat());
+  await mapConcurrently(events, DELIVERIES_AT_ONCE, (event) => bindings.event(event));
+  return { status: 202 };
+}
+
+/** Each call fires the timer function for the time since the last call that succeeded. */
+function timerOf(runtime: Runtime, bindings: Bindings): () => Promise<void> {
+  let last = runtime.service(clock).now();
+  return async () => {
+    const now = runtime.service(clock).now();
+    await bindings.timer(last, last + TIMER_MILLISECONDS);
+    last = now;
+  };
 }

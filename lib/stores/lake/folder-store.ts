@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { BigIntStats } from 'node:fs';
+import { type BigIntStats, readFileSync, statSync } from 'node:fs';
 import {
   copyFile,
   link,
@@ -19,6 +19,8 @@ import { byKey, explainFullDisk, type FileEntry, type FileStore, type WriteOptio
 
 /** Marks a file that is still being written. Listings never show one. */
 const PARTIAL = '.myelin-partial-';
+
+const SMALL_FILE_BYTES = 2 ** 16;
 
 /** Files in a local folder, laid out as `<container>/<path>`. */
 export class FolderStore implements FileStore {
@@ -51,7 +53,7 @@ export class FolderStore implements FileStore {
   }
 
   async read(key: string, range?: { offset: number; length: number }): Promise<Buffer | undefined> {
-    if (!range) return unlessMissing(readFile(this.#path(key)));
+    if (!range) return unlessMissing(readWhole(this.#path(key)));
     const file = await unlessMissing(open(this.#path(key)));
     try {
       const part =
@@ -117,6 +119,12 @@ export class FolderStore implements FileStore {
       await unlessMissing(rm(partial));
     }
   }
+}
+
+/** An asynchronous read takes four turns of the event loop and the thread pool, which a running job keeps busy. */
+async function readWhole(path: string): Promise<Buffer | undefined> {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  return stats && (stats.size <= SMALL_FILE_BYTES ? readFileSync(path) : readFile(path));
 }
 
 function inTheWay(key: string, what: 'file' | 'folder'): InvalidError {

@@ -26,7 +26,7 @@ export async function useAzurite(dataFolder: string, notify?: (notice: string) =
       const azurite = await attach(path, notify);
       if (azurite) return azurite;
       if (child?.exitCode || child?.signalCode) {
-        throw cannotStart(`its process ended with ${child.exitCode ?? child.signalCode}.`);
+        throw cannotStart(`its process ended with ${child.exitCode ?? child.signalCode}`);
       }
       // A process that lost the race for the lock ends with status 0.
       if (child?.exitCode !== null) child = start(dataFolder);
@@ -75,6 +75,6 @@ function attach(path: string, notify?: (notice: string) => void): Promise<Azurit
 function cannotStart(cause: string): MyelinError {
   return new MyelinError(
     'AzuriteFailed',
-    `Azurite could not start: ${cause} Set MYELIN_STORAGE=folder to work without it.`,
+    `Azurite could not start (${cause}). Delete azurite/ in the data folder, which is a copy of lake/, or set MYELIN_STORAGE=folder.`,
   );
 }

@@ -6,7 +6,7 @@ import type { IncomingMessage } from 'node:http';
 import { connect, createServer, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { limiter } from '../../../core/concurrency.ts';
-import { describeError, present } from '../../../core/errors.ts';
+import { describeError, errorCode, present } from '../../../core/errors.ts';
 import { BlobAccount } from '../../azure/blob-account.ts';
 import { SETTLE_MILLISECONDS } from '../settling.ts';
 import {
@@ -33,19 +33,20 @@ function tell(sockets: Iterable<Socket>, message: ControlMessage): void {
 /** False if another process holds the lock. */
 async function listen(onConnection: (socket: Socket) => void): Promise<boolean> {
   const { path, isFile } = controlSocket(dataFolder);
-  const succeeds = (event: Promise<unknown>): Promise<boolean> =>
-    event.then(
-      () => true,
-      () => false,
-    );
   // A socket file outlives a process that was killed.
-  if (isFile && !(await succeeds(once(connect(path), 'connect')))) await rm(path, { force: true });
-  return succeeds(once(createServer({ allowHalfOpen: true }, onConnection).listen(path), 'listening'));
+  if (isFile) await once(connect(path), 'connect').catch(() => rm(path, { force: true }));
+  try {
+    await once(createServer({ allowHalfOpen: true }, onConnection).listen(path), 'listening');
+    return true;
+  } catch (error) {
+    if (errorCode(error) === 'EADDRINUSE') return false;
+    throw error;
+  }
 }
 
 async function start() {
-  await writeFile(inUseMark(dataFolder), '');
   const emulator = await startEmulator(azuriteFolder(dataFolder));
+  await writeFile(inUseMark(dataFolder), '');
   const account = new BlobAccount({ connectionString: azuriteConnectionString(emulator.port) });
   const mirror = new Mirror(dataFolder, account, (notice) => tell(users, { notice }));
   subscribe('http.server.response.finish', (event) => {
@@ -73,7 +74,7 @@ async function welcome(user: Socket): Promise<void> {
 }
 
 async function seeOff(user: Socket): Promise<void> {
-  if (users.has(user) && users.size > 1) await synchronize();
+  await synchronize();
   users.delete(user);
   // The last user's socket closes with this process, which tells it that nothing is left running.
   if (users.size > 0 || process.connected) user.end();
