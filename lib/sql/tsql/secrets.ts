@@ -12,12 +12,13 @@ const QUOTED_OR_COMMENT = /--.*|\/\*[\s\S]*?(?:\*\/|$)|\[[^\]]*\]?|'[^']*(?:''[^
  * Blots out keys, signatures and passwords, keeping every other character in its place. Myelin takes
  * its access from myelin.json, so a script is run, stored and quoted only in this form.
  */
-export function withoutSecrets(script: string): string {
+export function withoutSqlSecrets(script: string): string {
   const blotted = SECRETS.reduce(
     (text, pattern) =>
       text.replace(pattern, (_, before: string, secret: string) => before + secret.replace(/[^\r\n]/g, 'x')),
     script,
   );
+  if (blotted === script) return script;
   // In `'PASSWORD = ''' + @p + ''''`, what looks like the secret is code.
   return script.replace(QUOTED_OR_COMMENT, (text, start: number) =>
     blotted.slice(start, start + text.length),

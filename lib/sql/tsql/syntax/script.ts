@@ -4,7 +4,7 @@ import { parseChange } from '../../core/parse/changes.ts';
 import { Parser } from '../../core/parse/parser.ts';
 import { parseCommonTables } from '../../core/parse/queries.ts';
 import type { Expression } from '../../core/syntax/expressions.ts';
-import { withoutSecrets } from '../secrets.ts';
+import { withoutSqlSecrets } from '../secrets.ts';
 import * as commands from './commands.ts';
 import { parseAlter, parseCreate, parseDrop, parseRename } from './definitions.ts';
 import { GRAMMAR } from './grammar.ts';
@@ -143,7 +143,7 @@ function isRecursive({ kind, name, query }: SyntaxNode): boolean {
 
 /** `origin` is where the text starts in its file. */
 export function parseScript(text: string, origin?: Position): Batch[] {
-  const parser = new Parser(withoutSecrets(text), GRAMMAR, origin);
+  const parser = new Parser(withoutSqlSecrets(text), GRAMMAR, origin);
   const batches: Batch[] = [];
   while (!parser.done) {
     const statements = [...parseBareCall(parser), ...parseStatements(parser)];
