@@ -207,6 +207,7 @@ export class Compiler {
 function transform(step: Step): Promise<Stream | Stream[]> {
   const { kind } = step.statement;
   const transformation = FLOWLET_PORTS.get(kind) ?? findTransformation(kind);
+  if (kind === 'call') throw new UnsupportedError('transformation call (External call)');
   if (!transformation) {
     throw new UnsupportedError(`transformation ${kind}`, {
       advice: didYouMean(kind, Object.keys(TRANSFORMATIONS)).trim(),

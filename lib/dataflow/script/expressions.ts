@@ -56,7 +56,7 @@ export function parseExpression(scanner: Scanner, minimumLevel = 0): Node {
 }
 
 /** An expression, or one of the forms that only transformations and their clauses take. */
-export function parseArgument(scanner: Scanner): Node {
+function parseArgument(scanner: Scanner): Node {
   const offset = scanner.skip();
   const name = scanner.optionalName();
   if (name !== undefined) {

@@ -8,7 +8,7 @@ interface Located<Kind extends string> {
   readonly offset: number;
 }
 
-export interface LiteralNode extends Located<'literal'> {
+interface LiteralNode extends Located<'literal'> {
   readonly literal: Literal;
 }
 
@@ -32,18 +32,18 @@ export interface CallNode extends Located<'call'> {
   readonly cache?: string;
 }
 
-export interface MemberNode extends Located<'member'> {
+interface MemberNode extends Located<'member'> {
   readonly operand: Node;
   readonly name: string;
 }
 
 /** `@(a = 1, b = 2)`. */
-export interface StructNode extends Located<'struct'> {
+interface StructNode extends Located<'struct'> {
   readonly members: readonly Node[];
 }
 
 /** `operand ? type`. */
-export interface TypedNode extends Located<'typed'> {
+interface TypedNode extends Located<'typed'> {
   readonly operand: Node;
   readonly type: DataType;
 }

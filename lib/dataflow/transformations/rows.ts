@@ -46,7 +46,7 @@ export const sort: Transformation = {
   },
 };
 
-export const POLICIES = ['insert', 'update', 'upsert', 'delete'] as const;
+const POLICIES = ['insert', 'update', 'upsert', 'delete'] as const;
 export type Policy = (typeof POLICIES)[number];
 
 /** The first condition that a row meets gives its policy. */
