@@ -34,7 +34,7 @@ export function constraintsOf({ properties }: Snapshot): Constraint[] {
   return JSON.parse(properties[CONSTRAINTS] ?? '[]');
 }
 
-export function columnsOfConstraint(constraint: Constraint): readonly string[] {
+function columnsOfConstraint(constraint: Constraint): readonly string[] {
   if (constraint.kind === 'default') return [constraint.column];
   return 'columns' in constraint ? constraint.columns : [];
 }

@@ -138,13 +138,11 @@ describe('the embedded warehouse', () => {
 
   it('lets several writers auto-create one table', async () => {
     const write = (id: bigint) =>
-      warehouse
-        .runtime()
-        .withJob({}, async (job) =>
-          (await connect(job, 'Auto')).database.writeTable({ name: 't' }, people([id, 'a']), {
-            autoCreate: true,
-          }),
-        );
+      warehouse.runtime().withJob({}, async (job) =>
+        (await connect(job, 'Auto')).database.writeTable({ name: 't' }, people([id, 'a']), {
+          autoCreate: true,
+        }),
+      );
     await Promise.all([1n, 2n, 3n].map(write));
     expect(await warehouse.rows('SELECT SUM(id) FROM t', 'Auto')).toEqual([[6]]);
   });
@@ -171,6 +169,16 @@ describe('the embedded warehouse', () => {
     expect(await rows("SELECT * INTO #copy FROM t USE Unmade SELECT x, DB_ID('Unmade') FROM #copy")).toEqual([
       [1, null],
     ]);
+  });
+
+  it('keeps the values of parameters out of the journal', async () => {
+    const journal = warehouse.runtime().state.child('journals', 'Private');
+    const { database } = await connect(await testJob(warehouse.runtime()), 'Private', { journal });
+    const script =
+      "DECLARE @copy varchar(20) = CONCAT(@key, '!'), @now date = GETDATE() SELECT LEN(@copy) AS n INTO t";
+    await database.execute({ script, parameters: [{ name: 'key', value: 'hunter2' }] });
+    const saved = (await journal.child('0.steps').read()).toString('latin1');
+    expect([saved.includes('date'), saved.includes('hunter2')]).toEqual([true, false]);
   });
 
   it('finishes a script that stopped at any write, repeating none', async () => {

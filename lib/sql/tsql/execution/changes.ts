@@ -1,4 +1,4 @@
-import { InvalidError } from '../../../core/errors.ts';
+import { InvalidError, UnsupportedError } from '../../../core/errors.ts';
 import { sameName } from '../../../core/names.ts';
 import { changeDelta } from '../../../formats/delta/change.ts';
 import { writeDelta } from '../../../formats/delta/write.ts';
@@ -46,7 +46,11 @@ function refuseIdentityValues(
 
 /** INSERT, UPDATE, DELETE or MERGE, in one commit. Gives the number of rows. */
 export async function runChange(change: ChangeStatement, context: LiveContext): Promise<number> {
-  const table = await openWritable(changedName(change), context);
+  const name = changedName(change);
+  if (change.ctes.some((common) => sameName(common.name, name.join('.')))) {
+    throw new UnsupportedError('changing rows through a common table expression');
+  }
+  const table = await openWritable(name, context);
   const { delta, qualifier, fields, rules } = table;
   refuseIdentityValues(change, table, context);
   const committed =

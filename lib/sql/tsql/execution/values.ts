@@ -7,22 +7,32 @@ import type { Expression } from '../../core/syntax/expressions.ts';
 import { firstSelect, type Query } from '../../core/syntax/queries.ts';
 import { variableIn } from '../binding/modules.ts';
 import { binderFor } from '../binding/semantics.ts';
+import { SESSION_FUNCTIONS } from '../binding/session-functions.ts';
 import type { LiveContext } from '../connection.ts';
-import { findSyntax } from '../syntax/search.ts';
+import { findSyntax, type SyntaxNode } from '../syntax/search.ts';
 import { convertTo } from '../types/convert.ts';
 import { NVARCHAR_MAX } from '../types/types.ts';
 
-/** Computes a value once, as a step of the script. */
-function settle({ connection }: LiveContext, bind: () => Promise<Expr>): Promise<Literal> {
-  return connection.journal.step(async () => {
+/** Whether a node may have another value at another time, because it reads a table, the clock or the connection. */
+function isChangeable({ kind, name, qualifier }: SyntaxNode): boolean {
+  if (kind !== 'call' && kind !== 'variable') return kind === 'query';
+  return (
+    qualifier !== undefined || name === 'newid' || Object.hasOwn(SESSION_FUNCTIONS, foldName(String(name)))
+  );
+}
+
+/** What a later delivery can compute again stays out of the journal, and with it the values of parameters. */
+function settle(node: Expression, { connection }: LiveContext, bind: () => Promise<Expr>): Promise<Literal> {
+  const compute = async (): Promise<Literal> => {
     const expr = await bind();
     return expr.kind === 'literal' ? expr : literal(await connection.job.session.evaluate(expr), expr.type);
-  });
+  };
+  return findSyntax(node, isChangeable) ? connection.journal.step(compute) : compute();
 }
 
 /** In its own type, unless another is given. */
 export function evaluate(node: Expression, context: LiveContext, type?: DataType): Promise<Literal> {
-  return settle(context, async () => {
+  return settle(node, context, async () => {
     const expr = await binderFor(context).expression(node);
     return type ? convertTo(expr, type) : expr;
   });
@@ -33,7 +43,7 @@ export async function evaluateText(node: Expression, context: LiveContext): Prom
 }
 
 export async function holds(condition: Expression, context: LiveContext): Promise<boolean> {
-  return (await settle(context, () => binderFor(context).condition(condition))).value === true;
+  return (await settle(condition, context, () => binderFor(context).condition(condition))).value === true;
 }
 
 export async function assign(name: string, value: Expression, context: LiveContext): Promise<void> {

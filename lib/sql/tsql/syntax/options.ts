@@ -2,7 +2,7 @@ import type { Parser } from '../../core/parse/parser.ts';
 import type { Options } from './statements.ts';
 
 /** Text in quotes, a number or a name, as text. */
-export function parseOptionValue(parser: Parser): string {
+function parseOptionValue(parser: Parser): string {
   const { kind } = parser.peek();
   if (kind === 'string') return parser.string();
   return kind === 'number' ? parser.next().text : parser.word();

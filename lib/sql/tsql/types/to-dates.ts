@@ -33,7 +33,7 @@ function roundedTo(microseconds: number, timestamp: string): string {
 }
 
 /** A timestamp at a type's accuracy. A datetime counts 300ths of a second, and shows them as milliseconds. */
-export function roundedSql(timestamp: string, type: DataType, sql: SqlContext): string {
+function roundedSql(timestamp: string, type: DataType, sql: SqlContext): string {
   const { name, scale = 6 } = declaredOf(type);
   if (name === 'smalldatetime') return roundedTo(60e6, timestamp);
   if (name !== 'datetime') return scale >= 6 ? timestamp : roundedTo(10 ** (6 - scale), timestamp);
