@@ -1,6 +1,7 @@
 import { isJsonObject, type Json, type JsonObject, objectAt, textAt, valueAt } from '../core/json.ts';
 import { sameName } from '../core/names.ts';
 import { MASK } from '../pipeline/secrets.ts';
+import { withoutSqlSecrets } from '../sql/tsql/secrets.ts';
 import type { Workspace } from '../workspace/workspace.ts';
 
 const SECRET_PROPERTY =
@@ -12,7 +13,7 @@ const SECRET_ASSIGNMENT =
 
 /** An artifact's properties as a reply may show them. */
 export function withoutSecrets(json: Json, workspace: Workspace): Json {
-  if (typeof json === 'string') return json.replace(SECRET_ASSIGNMENT, `$1${MASK}`);
+  if (typeof json === 'string') return withoutSqlSecrets(json).replace(SECRET_ASSIGNMENT, `$1${MASK}`);
   if (Array.isArray(json)) return json.map((item) => withoutSecrets(item, workspace));
   if (!isJsonObject(json)) return json;
   const shown = (key: string, value: Json): Json => {
