@@ -6,6 +6,7 @@ import { clock } from '../runs/clock.ts';
 import { knownSecrets, secretsWith } from '../runs/secrets.ts';
 import { type RunStore, runStore } from '../runs/store.ts';
 import type { Runtime } from '../runtime/runtime.ts';
+import { withoutSqlSecrets } from '../sql/tsql/secrets.ts';
 
 /** Work that ends sooner is written once. Reports that come faster are merged. */
 const SAVE_AFTER_MS = 100;
@@ -41,7 +42,9 @@ export class AttemptRecord {
     this.#record = {
       ...(soFar ?? request.entry.record),
       linkedServiceName: textAt(activity, 'linkedServiceName', 'referenceName') ?? '',
-      input: activity.typeProperties ?? {},
+      input: JSON.parse(JSON.stringify(activity.typeProperties ?? {}), (_, value) =>
+        typeof value === 'string' ? withoutSqlSecrets(value) : value,
+      ),
     };
     if (!soFar) this.#runs.announce({ activityRun: this.#redacted() });
     this.#change({});

@@ -20,7 +20,7 @@ import {
 import { typedValue, valueType } from './parameters.ts';
 
 /** Synapse allows 120. */
-export const MAX_ACTIVITIES = 1000;
+const MAX_ACTIVITIES = 1000;
 
 const BODY_KEYS: Readonly<Record<string, readonly string[]>> = {
   ForEach: ['activities'],

@@ -5,7 +5,7 @@ import { typedValue } from './parameters.ts';
 import { parseTimespan } from './timespan.ts';
 
 export const MAX_FOR_EACH_ITEMS = 100_000;
-export const MAX_BATCH_COUNT = 50;
+const MAX_BATCH_COUNT = 50;
 const DEFAULT_BATCH_COUNT = 20;
 const DEFAULT_TIMEOUT = '0.12:00:00';
 const DEFAULT_RETRY_SECONDS = 30;

@@ -13,7 +13,7 @@ export type Node =
   | { readonly kind: 'access'; readonly target: Node; readonly steps: readonly Step[] }
   | { readonly kind: 'interpolation'; readonly parts: readonly Node[] };
 
-export const MAX_EXPRESSION_DEPTH = 100;
+const MAX_EXPRESSION_DEPTH = 100;
 const CACHED_TEMPLATES = 2000;
 const EXCERPT_LENGTH = 60;
 

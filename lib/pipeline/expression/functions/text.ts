@@ -2,7 +2,7 @@ import type { Scope } from '../scope.ts';
 import { toJson, toText } from '../values.ts';
 import { type Arguments, type Definition, type Definitions, MANY } from './definition.ts';
 
-export const MAX_TEXT_LENGTH = 104_857_600;
+const MAX_TEXT_LENGTH = 104_857_600;
 
 export function newGuid(scope: Scope): string {
   return scope.guid?.() ?? crypto.randomUUID();
