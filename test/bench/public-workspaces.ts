@@ -6,19 +6,62 @@ import { Workspace } from '../../lib/workspace/workspace.ts';
 import { sharedPath } from '../support/shared.ts';
 import { type Benchmark, target } from './harness.ts';
 
-const BLOCKERS_SHOWN = 25;
+const BLOCKERS_SHOWN = 12;
+const TARGETS = { pipeline: 85, dataflow: 90, sqlscript: 90, notebook: 70 };
 
-/** Loads and compiles the pipelines of one repository. It touches no data and contacts nothing. */
-async function pipelinesOf(clone: string, folders: string[]) {
+type Repository = readonly ArtifactReport[];
+
+/** Loads and compiles one repository. It touches no data and contacts nothing. Only Python notebooks count. */
+async function validated(clone: string, folders: string[]): Promise<Repository> {
   const reports: ArtifactReport[] = [];
   for (const folder of folders.filter((name) => existsSync(join(clone, name)))) {
     const workspace = await Workspace.load(join(clone, folder));
-    reports.push(...(await validate(workspace, configSchema.parse({}), workspace.all('pipeline'))));
+    const counted = workspace.artifacts.filter(
+      ({ kind, properties }) =>
+        kind !== 'notebook' || /^py/i.test(properties.metadata?.language_info?.name ?? 'python'),
+    );
+    reports.push(...(await validate(workspace, configSchema.parse({}), counted)));
   }
   return reports;
 }
 
-/** The share of public pipelines that are ready, with each repository weighted equally. Needs them cloned as <owner>+<name>. */
+/** The percentage of artifacts that pass a test, with each repository weighted equally. */
+function share(repositories: Repository[], test: (report: ArtifactReport) => boolean) {
+  const shares = repositories
+    .filter(({ length }) => length > 0)
+    .map((reports) => reports.filter(test).length / reports.length);
+  return (100 * shares.reduce((sum, part) => sum + part, 0)) / shares.length;
+}
+
+const isReady = ({ status }: ArtifactReport) => status === 'ready';
+const blockersOf = ({ diagnostics }: ArtifactReport) =>
+  diagnostics.filter(({ severity }) => severity !== 'warning').map(({ feature, code }) => feature ?? code);
+
+function summarize(kind: string, atLeast: number, all: Repository[]) {
+  const repositories = all
+    .map((reports) => reports.filter((report) => report.kind === kind))
+    .filter(({ length }) => length > 0);
+  console.log(
+    `\nPublic workspaces: ${repositories.flat().length} of kind ${kind}, in ${repositories.length} repositories`,
+  );
+  target('percent ready', share(repositories, isReady), { atLeast });
+  const sound = repositories.map((reports) => reports.filter(({ status }) => status !== 'invalid'));
+  console.log(`  ${share(sound, isReady).toFixed(1)}% of those that are not invalid as committed`);
+  const asInstalled = (report: ArtifactReport) =>
+    isReady(report) && !report.diagnostics.some(({ code }) => code === 'NeedsCPython');
+  if (kind === 'notebook')
+    console.log(`  ${share(repositories, asInstalled).toFixed(1)}% without the python setting`);
+  const ranked = [...new Set(repositories.flat().flatMap(blockersOf))]
+    .map((blocker) => ({
+      blocker,
+      points: share(repositories, (report) => blockersOf(report).includes(blocker)),
+    }))
+    .sort((a, b) => b.points - a.points);
+  for (const { blocker, points } of ranked.slice(0, BLOCKERS_SHOWN))
+    console.log(`  ${points.toFixed(1).padStart(6)}  ${blocker}`);
+}
+
+/** How much of the public workspaces is ready, and what blocks the rest. Needs them cloned as <owner>+<name>. */
 export const run: Benchmark = async () => {
   const root = process.env.MYELIN_PUBLIC_WORKSPACES;
   if (!root)
@@ -28,25 +71,12 @@ export const run: Benchmark = async () => {
   const [, ...rows] = readFileSync(sharedPath('reference', 'public-workspaces.tsv'), 'utf8')
     .trim()
     .split('\n');
-  const repositories: ArtifactReport[][] = [];
+  const repositories: Repository[] = [];
   for (const [name, , folders] of rows.map((row) => row.split('\t'))) {
-    const reports = await pipelinesOf(join(root, name!.replace('/', '+')), folders!.split(';'));
-    if (reports.length > 0) repositories.push(reports);
+    repositories.push(await validated(join(root, name!.replace('/', '+')), folders!.split(';')));
   }
-  const shares = new Map<string, number>();
-  for (const reports of repositories) {
-    for (const { status, diagnostics } of reports) {
-      const causes = diagnostics
-        .filter(({ severity }) => severity !== 'warning')
-        .map(({ feature, code }) => `  ${feature ?? code}`);
-      for (const key of new Set([status, ...causes]))
-        shares.set(key, (shares.get(key) ?? 0) + 100 / reports.length / repositories.length);
-    }
-  }
-  console.log(
-    `\n${repositories.flat().length} pipelines in ${repositories.length} public repositories, and what blocks them`,
-  );
-  for (const [key, share] of [...shares].sort((a, b) => b[1] - a[1]).slice(0, BLOCKERS_SHOWN))
-    console.log(`  ${share.toFixed(1).padStart(5)}%  ${key}`);
-  target('percent ready', shares.get('ready') ?? 0, { atLeast: 85 });
+  const faults = repositories.flat().filter((report) => blockersOf(report).includes('InternalError'));
+  if (faults.length > 0)
+    throw new Error(`Myelin failed to check ${faults.map(({ file }) => file).join(', ')}.`);
+  for (const [kind, atLeast] of Object.entries(TARGETS)) summarize(kind, atLeast, repositories);
 };
