@@ -1,5 +1,8 @@
 import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
+import { text } from 'node:stream/consumers';
+import { parseArgs } from 'node:util';
 import { packagePath } from '../../lib/core/package-root.ts';
 
 /** A benchmark file exports `run`. It gets an empty folder, checks its own results, and prints with `report`. */
@@ -12,8 +15,24 @@ export interface Sample {
   stdout?: string;
 }
 
-const REPEATS = Number(process.env.MYELIN_BENCH_REPEATS ?? 5);
-const MEMORY_SAMPLE_MS = 25;
+/** The command line of `npm run bench`: the benchmarks to run, and options that narrow them. */
+export const { positionals: chosenBenchmarks, values: options } = parseArgs({
+  allowPositionals: true,
+  options: {
+    repeats: { type: 'string', default: process.env.MYELIN_BENCH_REPEATS ?? '3' },
+    lab: { type: 'string' },
+    scale: { type: 'string' },
+    'no-spark': { type: 'boolean' },
+  },
+});
+
+export const REPEATS = wholeNumber('repeats', options.repeats);
+const MEMORY_SAMPLE_MS = 50;
+
+export function wholeNumber(option: string, value: string) {
+  if (!/^[1-9]\d*$/.test(value)) throw new Error(`--${option} takes a whole number from 1, not '${value}'.`);
+  return Number(value);
+}
 
 export async function timed(work: () => Promise<unknown>): Promise<Sample> {
   const start = performance.now();
@@ -21,38 +40,28 @@ export async function timed(work: () => Promise<unknown>): Promise<Sample> {
   return { seconds: (performance.now() - start) / 1000 };
 }
 
+/** Times work that a process does, and watches the memory of that process. */
+export async function timedIn(pid: number, work: () => Promise<unknown>): Promise<Sample> {
+  let megabytes = 0;
+  const sampler = setInterval(() => {
+    megabytes = Math.max(megabytes, residentMegabytes(pid));
+  }, MEMORY_SAMPLE_MS);
+  const { seconds } = await timed(work).finally(() => clearInterval(sampler));
+  return { seconds, megabytes: megabytes || undefined };
+}
+
 /** Times a process from start to exit. It must succeed. */
-export function timedProcess(
+export async function timedProcess(
   command: string,
   args: string[],
   env: Record<string, string> = {},
 ): Promise<Sample> {
-  const start = performance.now();
   const child = spawn(command, args, { env: { ...process.env, ...env }, stdio: ['ignore', 'pipe', 'pipe'] });
-  const output = { stdout: '', stderr: '' };
-  child.stdout.on('data', (data) => {
-    output.stdout += data;
-  });
-  child.stderr.on('data', (data) => {
-    output.stderr += data;
-  });
-  let megabytes = 0;
-  const sampler = setInterval(() => {
-    megabytes = Math.max(megabytes, residentMegabytes(child.pid!));
-  }, MEMORY_SAMPLE_MS);
-  return new Promise((resolve, reject) => {
-    child.on('error', reject);
-    child.on('close', (status) => {
-      clearInterval(sampler);
-      if (status !== 0)
-        return reject(new Error(`${command} ${args.join(' ')} exited with ${status}:\n${output.stderr}`));
-      resolve({
-        seconds: (performance.now() - start) / 1000,
-        megabytes: megabytes || undefined,
-        stdout: output.stdout,
-      });
-    });
-  });
+  const [stdout, stderr] = [text(child.stdout), text(child.stderr)];
+  const sample = await timedIn(child.pid!, () => once(child, 'close'));
+  if (child.exitCode !== 0)
+    throw new Error(`${command} ${args.join(' ')} exited with ${child.exitCode}:\n${await stderr}`);
+  return { ...sample, stdout: await stdout };
 }
 
 export function timedCli(args: string[], env?: Record<string, string>) {
@@ -81,14 +90,18 @@ export async function compare<Name extends string>(
   for (let round = 0; round < repeats; round++) {
     for (const name of names) samples.get(name)!.push(await contestants[name]());
   }
-  const summarize = (list: Sample[]): Sample => ({
-    ...list.toSorted((a, b) => a.seconds - b.seconds)[Math.floor(list.length / 2)]!,
-    megabytes: Math.max(...list.map(({ megabytes }) => megabytes ?? 0)) || undefined,
-  });
   return Object.fromEntries(names.map((name) => [name, summarize(samples.get(name)!)])) as Record<
     Name,
     Sample
   >;
+}
+
+/** The sample with the median time, given the peak memory of them all. */
+export function summarize(samples: Sample[]): Sample {
+  return {
+    ...samples.toSorted((a, b) => a.seconds - b.seconds)[Math.floor(samples.length / 2)]!,
+    megabytes: Math.max(...samples.map(({ megabytes }) => megabytes ?? 0)) || undefined,
+  };
 }
 
 /** Prints each result with its ratio to the peer's. */

@@ -2,12 +2,13 @@ import { mkdtemp, readdir, rm } from 'node:fs/promises';
 import { cpus, tmpdir, totalmem } from 'node:os';
 import { join } from 'node:path';
 import { buildAll } from '../../build.ts';
+import { chosenBenchmarks } from './harness.ts';
 
 // `npm run bench` runs every benchmark in this folder; `npm run bench -- merge copy` runs those named.
 const all = (await readdir(import.meta.dirname))
   .filter((file) => file.endsWith('.ts') && !['main.ts', 'harness.ts'].includes(file))
   .map((file) => file.slice(0, -3));
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : all;
+const chosen = chosenBenchmarks.length > 0 ? chosenBenchmarks : all;
 const unknown = chosen.find((name) => !all.includes(name));
 if (unknown) throw new Error(`There is no benchmark '${unknown}'. Choose from: ${all.join(', ')}.`);
 

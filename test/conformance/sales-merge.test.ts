@@ -1,33 +1,16 @@
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { cp } from 'node:fs/promises';
 import { join } from 'node:path';
-import { DuckDBInstance } from '@duckdb/node-api';
 import { expect, it } from 'vitest';
 import { packagePath } from '../../lib/core/package-root.ts';
+import { exportOrders } from '../support/adventure-works.ts';
 import { lab } from './labs.ts';
-
-/** The public CSV files, under the names that the lab's JSON files have. */
-const EXPORTS = {
-  Product: 'SELECT productid AS ProductID, name AS Name',
-  SalesOrderHeader: `SELECT salesorderid AS SalesOrderID, 'SO' || salesorderid AS SalesOrderNumber, totaldue AS TotalDue,
-    strftime(orderdate, '%Y-%m-%dT%H:%M:%S') AS OrderDate, strftime(shipdate, '%Y-%m-%dT%H:%M:%S') AS ShipDate`,
-  SalesOrderDetail: `SELECT salesorderid AS SalesOrderID, salesorderdetailid AS SalesOrderDetailID, productid AS ProductID,
-    orderqty AS OrderQty, unitprice AS UnitPrice, unitpricediscount AS UnitPriceDiscount,
-    unitprice * (1 - unitpricediscount) * orderqty AS LineTotal`,
-};
 
 it('merges overlapping ranges of AdventureWorks orders, and updates a changed price in place', async () => {
   const { run, sql, succeed, dataFolder, workspaceFolder } = await lab({}, 'adventureworks');
   await cp(packagePath('workspace'), workspaceFolder, { recursive: true });
   const raw = (name: string) => join(dataFolder, 'lake/sales/RAW', `${name}.json`);
-  mkdirSync(join(dataFolder, 'lake/sales/RAW'), { recursive: true });
-  const duckdb = await (await DuckDBInstance.create()).connect();
-  for (const [name, select] of Object.entries(EXPORTS)) {
-    await duckdb.run(
-      `COPY (${select} FROM '${join(dataFolder, name.toLowerCase())}.csv') TO '${raw(name)}' (FORMAT json, ARRAY)`,
-    );
-  }
-  duckdb.closeSync();
+  await exportOrders(dataFolder);
   await succeed('sql', 'CreateSalesObjects');
   const merge = async (first: string, last: string) => {
     await run('MergeSales', `firstDay=${first}`, `lastDay=${last}`);

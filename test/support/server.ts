@@ -111,5 +111,5 @@ export async function serveCli(
     child.kill('SIGINT');
     return { status: (await closed)[0], stderr };
   };
-  return { ...serving, ...apiAt(serving.url), stop };
+  return { ...serving, ...apiAt(serving.url), pid: child.pid!, stop };
 }
