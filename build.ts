@@ -1,5 +1,7 @@
 import { chmod, readFile, rm } from 'node:fs/promises';
-import { build } from 'esbuild';
+import { resolve } from 'node:path';
+import { type BuildOptions, build } from 'esbuild';
+import { IMPORT_META, saveCodeCache } from './lib/cli/code-cache.ts';
 import { buildSnapshot } from './lib/notebook/kernel/pyodide.ts';
 
 /** Loaded on every run and made of many small files, so bundling them shortens a cold start. */
@@ -17,20 +19,8 @@ export async function buildAll(): Promise<void> {
   const manifest: { dependencies: Record<string, string> } = JSON.parse(
     await readFile('package.json', 'utf8'),
   );
-  await rm('dist/chunks', { recursive: true, force: true });
-  await build({
-    entryPoints: {
-      cli: 'lib/cli/main.ts',
-      index: 'lib/index.ts',
-      functions: 'functions/index.ts',
-      kernel: 'lib/notebook/kernel/main.ts',
-      azurite: 'lib/stores/lake/azurite/main.ts',
-    },
-    outdir: 'dist',
-    chunkNames: 'chunks/[name]-[hash]',
+  const forNode: BuildOptions = {
     bundle: true,
-    splitting: true,
-    format: 'esm',
     platform: 'node',
     target: 'node20',
     external: [
@@ -38,14 +28,49 @@ export async function buildAll(): Promise<void> {
       '@duckdb/node-bindings',
       ...Object.keys(manifest.dependencies).filter((name) => !BUNDLED.includes(name)),
     ],
+    logLevel: 'warning',
+  };
+  await rm('dist/chunks', { recursive: true, force: true });
+  await Promise.all([buildModules(forNode), buildCommandLine(forNode)]);
+  await buildSnapshot();
+}
+
+async function buildModules(forNode: BuildOptions): Promise<void> {
+  await build({
+    ...forNode,
+    entryPoints: {
+      index: 'lib/index.ts',
+      functions: 'functions/index.ts',
+      kernel: 'lib/notebook/kernel/main.ts',
+      azurite: 'lib/stores/lake/azurite/main.ts',
+    },
+    outdir: 'dist',
+    chunkNames: 'chunks/[name]-[hash]',
+    splitting: true,
+    format: 'esm',
     // Bundled CommonJS packages call require().
     banner: {
       js: "import { createRequire as __require_from } from 'node:module'; const require = __require_from(import.meta.url);",
     },
-    logLevel: 'warning',
   });
-  await chmod('dist/cli.js', 0o755);
-  await buildSnapshot();
+}
+
+/** One script with its bytecode, in which each module still runs only when it is first imported. */
+async function buildCommandLine(forNode: BuildOptions): Promise<void> {
+  const [bin, commands] = ['dist/cli.js', resolve('dist/chunks/commands.cjs')];
+  await build({ ...forNode, entryPoints: ['lib/cli/bin.ts'], outfile: bin, format: 'esm' });
+  await chmod(bin, 0o755);
+  await build({
+    ...forNode,
+    entryPoints: ['lib/cli/main.ts'],
+    outfile: commands,
+    format: 'cjs',
+    minifyWhitespace: true,
+    lineLimit: 120,
+    supported: { 'dynamic-import': false },
+    define: { 'import.meta': IMPORT_META },
+  });
+  await saveCodeCache(commands);
 }
 
 if (process.argv[1] === import.meta.filename) await buildAll();

@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { Command, CommanderError, Option } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { describeError, errorCode, MyelinError, UsageError } from '../core/errors.ts';
@@ -110,6 +109,6 @@ process.stdout.on('error', (error) => {
   if (errorCode(error) !== 'EPIPE') throw error;
 });
 
-await program.parseAsync().catch((error) => {
+program.parseAsync().catch((error) => {
   process.exitCode = reportFailure(error);
 });

@@ -8,8 +8,7 @@ import type { Snapshot } from '../formats/delta/snapshot.ts';
 import { DeltaTable } from '../formats/delta/table.ts';
 import { alterDelta, writeDelta } from '../formats/delta/write.ts';
 import { type DocumentAddress, openContainer } from '../formats/documents/open.ts';
-import { DOCUMENT_JSON, saveDocuments } from '../formats/documents/read.ts';
-import { lineBatches } from '../formats/files/bytes.ts';
+import { DOCUMENT_JSON, saveContainer, saveDocuments } from '../formats/documents/read.ts';
 import type { DataFile } from '../formats/files/data-file.ts';
 import { readFiles } from '../formats/read.ts';
 import { distinct, project, values } from '../plan/build.ts';
@@ -29,6 +28,7 @@ import {
 import type { Job } from '../runtime/job.ts';
 import type { CosmosContainer } from '../stores/documents/cosmos.ts';
 import { EmbeddedContainer } from '../stores/documents/embedded.ts';
+import { lineBatches } from '../stores/lines.ts';
 import { fileNameOf } from './catalog.ts';
 
 /** Table properties of a mirror: what it mirrors, and how far it has read. */
@@ -60,9 +60,7 @@ export async function readAnalytical(job: Job, address: DocumentAddress): Promis
 async function followFile(mirror: DeltaTable, container: EmbeddedContainer): Promise<void> {
   const { etag } = await container.file();
   if ((await mirror.find())?.properties[SOURCE] === etag) return;
-  await rebuild(mirror, await saveDocuments(mirror.job, container.name, container.read(), true), {
-    [SOURCE]: etag,
-  });
+  await rebuild(mirror, await saveContainer(mirror.job, container), { [SOURCE]: etag });
 }
 
 async function rebuild(

@@ -93,6 +93,11 @@ test('JSON that nests without end is refused, and brackets in strings do not cou
   }
   await expect(read(job, 'column', DATASET_JSON)).rejects.toThrow('too deep for a column');
   expect(await read(job, 'text', DATASET_JSON)).toHaveLength(1);
+
+  const strict = { ...DATASET_JSON, malformed: 'fail' } as const;
+  const [, kept] = await read(job, 'deep', strict, { schema: [field('a', STRING)] });
+  expect(kept!.a).toHaveLength(1_200_000);
+  await expect(read(job, 'deep', strict, { schema: [field('a', INTEGER)] })).rejects.toThrow('c/deep');
 });
 
 test('mangled JSON gives rows or a diagnostic', async () => {

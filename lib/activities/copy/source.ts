@@ -77,9 +77,9 @@ function formatFor(format: FileFormat, source: Settings): FileFormat {
 
 async function documents(job: Job, dataset: DocumentsDataset, source: Settings): Promise<Input> {
   const { documentOrigin, openContainer } = await import('../../formats/documents/open.ts');
-  const { DOCUMENT_JSON, saveDocuments } = await import('../../formats/documents/read.ts');
+  const { DOCUMENT_JSON, saveContainer } = await import('../../formats/documents/read.ts');
   const container = await openContainer(job.runtime, dataset);
-  const file = await saveDocuments(job, container.name, container.read(source.text('query')), true);
+  const file = await saveContainer(job, container, source.text('query'));
   const files = [{ ...file, relativePath: '' }];
   return { kind: 'files', files, format: DOCUMENT_JSON, areFiles: false, origin: documentOrigin(dataset) };
 }

@@ -12,7 +12,8 @@ import { writeZip, type ZipEntry } from '../package/zip.ts';
 
 /** The parts of Myelin's own package that the app reads. */
 const APP_FOLDERS = ['dist', 'lib/notebook/python'];
-const NOT_FOR_RUNNING = /^(node_modules|__pycache__|.*\.(map|[cm]?ts)|(readme|changelog|history)\.md)$/i;
+const NOT_FOR_RUNNING =
+  /^(node_modules|__pycache__|.*\.(map|cache|[cm]?ts)|(readme|changelog|history)\.md)$/i;
 
 export async function main(options: CommonOptions & { readonly out: string }): Promise<ExitStatus> {
   const folder = workspaceFolder(options);

@@ -13,6 +13,7 @@ import type { Row } from '../../plan/values.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { Location } from '../../stores/lake/location.ts';
 import { trimPaddedRuns } from '../parquet/short-runs.ts';
+import { parquetOptions } from '../parquet/write.ts';
 import type { AddFile } from './actions.ts';
 import { fieldIds, renameMembers } from './column-mapping.ts';
 import type { TableField } from './schema.ts';
@@ -154,7 +155,8 @@ function copyOptions(snapshot: Snapshot, columns: readonly ColumnLayout[], codec
     columns.filter(({ isPartition }) => isPartition === inPartitions).map(({ physical }) => physical);
   const partitions = fields(true).map(({ name }) => quoteName(name));
   return [
-    `FORMAT parquet, COMPRESSION ${codec}, RETURN_STATS`,
+    parquetOptions(fields(false), codec),
+    'RETURN_STATS',
     partitions.length > 0
       ? `PARTITION_BY (${partitions.join(', ')})`
       : `FILE_SIZE_BYTES ${TARGET_FILE_BYTES}`,

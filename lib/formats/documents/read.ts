@@ -3,7 +3,12 @@ import { scan } from '../../plan/build.ts';
 import type { Scan } from '../../plan/relations.ts';
 import type { Field } from '../../plan/types.ts';
 import type { Job } from '../../runtime/job.ts';
-import { type Batches, SYSTEM_FIELDS } from '../../stores/documents/container.ts';
+import {
+  type Batches,
+  type DocumentContainer,
+  SYSTEM_FIELDS,
+  withoutSystemFields,
+} from '../../stores/documents/container.ts';
 import { EmbeddedContainer } from '../../stores/documents/embedded.ts';
 import { saveScratch } from '../files/bytes.ts';
 import { type DataFile, localDataFile } from '../files/data-file.ts';
@@ -60,7 +65,19 @@ async function documentFile(
     const file = await container.file();
     return localDataFile(await file.location.localFile(file), `cosmos/${file.key}`);
   }
-  return saveDocuments(job, container.name, container.read(query), systemFields || fields !== undefined);
+  if (systemFields || fields) return saveContainer(job, container, query);
+  return saveDocuments(job, container.name, container.read(query), false);
+}
+
+/** Saves a container's documents, or a query's results, with their system fields. */
+export async function saveContainer(
+  job: Job,
+  container: DocumentContainer,
+  query?: string,
+): Promise<DataFile> {
+  if (container instanceof EmbeddedContainer && query === undefined)
+    return localDataFile(await saveScratch(job, container.text()), container.name);
+  return saveDocuments(job, container.name, container.read(query), true);
 }
 
 /** Saves documents as JSON Lines for the engine. A query's bare values get the column name that Cosmos DB gives unnamed ones. */
@@ -72,10 +89,7 @@ export async function saveDocuments(
 ): Promise<DataFile> {
   const lineOf = (value: Json): string => {
     if (!isJsonObject(value)) return `${JSON.stringify({ $1: value })}\n`;
-    const kept = systemFields
-      ? value
-      : Object.fromEntries(Object.entries(value).filter(([key]) => !SYSTEM_FIELDS.includes(key)));
-    return `${JSON.stringify(kept)}\n`;
+    return `${JSON.stringify(systemFields ? value : withoutSystemFields(value))}\n`;
   };
   async function* chunks(): AsyncGenerator<string> {
     for await (const page of pages) yield page.map(lineOf).join('');

@@ -7,8 +7,8 @@ import type { Job } from '../../runtime/job.ts';
 import {
   type Batches,
   type DocumentWrite,
-  SYSTEM_FIELDS,
   type WriteMode,
+  withoutSystemFields,
 } from '../../stores/documents/container.ts';
 import { type DocumentAddress, documentOrigin, openContainer } from './open.ts';
 
@@ -39,9 +39,7 @@ export async function writeDocuments(
       count += batch.length;
       if (mode === 'insert' && batch.some(({ id }) => id != null)) await delivery.announce();
       yield batch.map((given) => {
-        const document = Object.fromEntries(
-          Object.entries(given).filter(([name]) => !SYSTEM_FIELDS.includes(name)),
-        );
+        const document = withoutSystemFields(given);
         if (document.id != null) return { mode, document };
         // A second delivery generates the same ids, and so replaces its own documents.
         return {

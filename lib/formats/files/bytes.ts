@@ -31,18 +31,3 @@ export async function saveScratch(job: Job, chunks: Chunks): Promise<string> {
   await pipeline(chunks, createWriteStream(path), { signal: job.signal });
   return path;
 }
-
-/** The pieces between line ends, a chunk's worth at a time. By default a line ends in CR, LF or CRLF. */
-export async function* lineBatches(path: string, lineEnd?: string): AsyncGenerator<string[]> {
-  let rest = '';
-  for await (const chunk of textChunks(path)) {
-    rest += chunk;
-    const tail = rest.length > 2 * chunk.length ? chunk : rest;
-    if (lineEnd ? !tail.includes(lineEnd.slice(-1)) : !/[\r\n]/.test(tail)) continue;
-    // A CR at the end of a chunk may be the first half of a CRLF.
-    const lines = rest.split(lineEnd || /\r\n|\n|\r(?!$)/);
-    rest = lines.pop() ?? '';
-    yield lines;
-  }
-  if (rest) yield [lineEnd ? rest : rest.replace(/\r$/, '')];
-}

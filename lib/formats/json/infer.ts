@@ -27,12 +27,22 @@ const MAX_COLUMN_DEPTH = 100;
 
 /** The fields of all the records that a SELECT gives as `json`. Values of mixed kinds are strings, as in Spark. */
 export async function inferFields(job: Job, records: string, format: JsonFormat): Promise<Field[]> {
-  const { rows } = await job.session.query(`SELECT json_group_structure(json)::VARCHAR FROM (${records})`);
+  const { rows } = await job.session.query(
+    `SELECT json_group_structure(example)::VARCHAR FROM (${examplesSql(records, format)})`,
+  );
   const text = rows[0]?.[0];
   // JSON.parse moves keys that are whole numbers to the front, so each key gets a prefix first.
   const structure: Json = JSON.parse(String(text ?? 'null').replace(/"(?:[^"\\]|\\.)*"(:)?/g, keepOrder));
   const type = typeOf(structure, format, 0);
   return type.kind === 'struct' ? [...type.fields] : [];
+}
+
+/** One record of each shape, since json_group_structure holds all that it is given in memory, on one core. */
+function examplesSql(records: string, { fieldOrder }: JsonFormat): string {
+  const byShape = 'GROUP BY json_structure(json)';
+  if (fieldOrder !== 'appearance') return `SELECT any_value(json) AS example FROM (${records}) ${byShape}`;
+  const numbered = `SELECT json, row_number() OVER () AS place FROM (${records})`;
+  return `SELECT any_value(json) AS example FROM (${numbered}) ${byShape} ORDER BY min(place)`;
 }
 
 function keepOrder(token: string, colon: string | undefined): string {

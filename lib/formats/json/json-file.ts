@@ -7,7 +7,6 @@ import type { DataFile } from '../files/data-file.ts';
 import { selectInRuns } from '../files/file-scan.ts';
 import { openTextFile } from '../files/text-file.ts';
 import type { JsonFormat } from '../format.ts';
-import { refuseDeepNesting } from './depth.ts';
 
 /** A JSON file that DuckDB can read, and how its records lie in it. */
 export interface JsonFile {
@@ -23,12 +22,6 @@ const DEFAULT_RECORD_BYTES = 16 * 2 ** 20;
 const MAX_RECORD_BYTES = 2 ** 30;
 
 export async function openJsonFile(job: Job, file: DataFile, format: JsonFormat): Promise<JsonFile> {
-  const opened = await withLayout(job, file, format);
-  await refuseDeepNesting(opened.path, opened.name, opened.layout === 'newline_delimited');
-  return opened;
-}
-
-async function withLayout(job: Job, file: DataFile, format: JsonFormat): Promise<JsonFile> {
   const { path } = await openTextFile(job, file, format);
   const opened = { name: file.name, path, maxRecordBytes: DEFAULT_RECORD_BYTES };
   const { size } = await stat(path);

@@ -15,6 +15,7 @@ import {
   storedStructure,
   storedType,
 } from './conversions.ts';
+import { refuseDeepNesting } from './depth.ts';
 import { inferFields } from './infer.ts';
 import { type JsonFile, openJsonFile, readerArguments, recordsSql } from './json-file.ts';
 import { wholeDocument } from './records.ts';
@@ -50,8 +51,12 @@ async function parsedRows(
   format: JsonFormat,
   schema: readonly Field[] | undefined,
 ): Promise<FileRows> {
+  // A strict read into given columns goes no deeper than their types, so it is spared a pass over the text.
+  const walksAnyDepth = !schema || format.malformed !== 'fail' || wholeDocument(schema);
   const open = oncePerFile(async (file) => {
     const opened = await openJsonFile(job, file, format);
+    if (walksAnyDepth)
+      await refuseDeepNesting(opened.path, opened.name, opened.layout === 'newline_delimited');
     return format.malformed === 'fail' ? opened : withoutMalformed(job, opened, format);
   });
   const fields = schema ?? (files.length > 0 ? await objectFields(job, await open(files), format) : []);

@@ -1,7 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { errorCode } from '../../core/errors.ts';
 import type { Job } from '../../runtime/job.ts';
-import { lineBatches, saveScratch } from '../files/bytes.ts';
+import { lineBatches } from '../../stores/lines.ts';
+import { saveScratch } from '../files/bytes.ts';
 import type { JsonFormat } from '../format.ts';
 import { isJsonText, type JsonFile, recordsSql, refuseOpenArray } from './json-file.ts';
 

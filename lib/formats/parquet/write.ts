@@ -2,6 +2,7 @@ import { InvalidError } from '../../core/errors.ts';
 import { sameName } from '../../core/names.ts';
 import { quoteName } from '../../engine/duckdb/syntax.ts';
 import type { Column } from '../../plan/expressions.ts';
+import { type Field, isNested } from '../../plan/types.ts';
 import type { FileWriter } from '../files/staging.ts';
 import type { ParquetCodec, ParquetFormat } from '../format.ts';
 import { trimPaddedRuns } from './short-runs.ts';
@@ -14,6 +15,17 @@ const CODECS: Record<ParquetCodec, { readonly duckdb: string; readonly extension
   lz4: { duckdb: 'lz4_raw', extension: '.lz4raw.parquet' },
   brotli: { duckdb: 'brotli', extension: '.br.parquet' },
 };
+
+const MAX_NUMBERS_IN_DICTIONARY = 2048;
+
+/** The options of COPY. Large dictionaries pay for text. For numbers they double the time of a write and save little. */
+export function parquetOptions(fields: readonly Field[], duckDbCodec: string): string {
+  const mayHoldText = fields.some(
+    ({ type }) => type.kind === 'string' || type.kind === 'binary' || isNested(type),
+  );
+  const limit = mayHoldText ? '' : `, DICTIONARY_SIZE_LIMIT ${MAX_NUMBERS_IN_DICTIONARY}`;
+  return `FORMAT parquet, COMPRESSION ${duckDbCodec}${limit}`;
+}
 
 export function parquetWriter(columns: readonly Column[], { codec = 'snappy' }: ParquetFormat): FileWriter {
   const repeated = columns.find(
@@ -30,7 +42,7 @@ export function parquetWriter(columns: readonly Column[], { codec = 'snappy' }: 
     format: 'parquet',
     values: columns,
     outputs: columns.map(({ name }, index) => `f${index} AS ${quoteName(name)}`).join(', '),
-    copyOptions: `FORMAT parquet, COMPRESSION ${CODECS[codec].duckdb}`,
+    copyOptions: parquetOptions(columns, CODECS[codec].duckdb),
     async finish(path) {
       await trimPaddedRuns(path);
       return path;

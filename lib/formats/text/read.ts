@@ -1,9 +1,9 @@
 import { readFile } from 'node:fs/promises';
 import { field, STRING } from '../../plan/types.ts';
 import type { Job } from '../../runtime/job.ts';
+import { lineBatches } from '../../stores/lines.ts';
 import { selectTables } from '../delimited/read.ts';
 import { tidyTable } from '../delimited/table.ts';
-import { lineBatches } from '../files/bytes.ts';
 import type { FileRows } from '../files/file-scan.ts';
 import { oncePerFile } from '../files/once.ts';
 import { openTextFile } from '../files/text-file.ts';

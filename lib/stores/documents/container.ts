@@ -33,6 +33,17 @@ export interface DocumentContainer {
 
 export const SYSTEM_FIELDS = ['_rid', '_self', '_etag', '_attachments', '_ts'];
 
+export function withoutSystemFields({
+  _rid,
+  _self,
+  _etag,
+  _attachments,
+  _ts,
+  ...own
+}: JsonObject): JsonObject {
+  return own;
+}
+
 export function partitionKeyOf(document: JsonObject, paths: readonly string[]): (Json | undefined)[] {
   return paths.map((path) => valueAt(document, ...path.split('/').slice(1)));
 }

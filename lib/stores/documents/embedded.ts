@@ -1,9 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { createReadStream, createWriteStream } from 'node:fs';
-import { readFile, rm } from 'node:fs/promises';
+import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { createInterface } from 'node:readline';
-import { pipeline } from 'node:stream/promises';
 import { describeError, InvalidError, MyelinError } from '../../core/errors.ts';
 import { guidOf } from '../../core/guid.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../core/json.ts';
@@ -11,6 +8,7 @@ import { didYouMean } from '../../core/names.ts';
 import { decodeText, markedEncoding } from '../../core/text.ts';
 import { FolderStore } from '../lake/folder-store.ts';
 import { type LakeFile, Location } from '../lake/location.ts';
+import { lineBatches } from '../lines.ts';
 import { withLock } from '../lock.ts';
 import {
   type Batches,
@@ -22,9 +20,17 @@ import {
   partitionKeyOf,
   type WriteSettings,
 } from './container.ts';
+import { Draft } from './draft.ts';
 
 const EXTENSION = '.jsonl';
-const PAGE_SIZE = 2000;
+const PAGE_SIZE = 500;
+
+/** A line of the file, and the fields that it is given because it lacks them. */
+interface Entry {
+  readonly line: string;
+  readonly written: JsonObject;
+  readonly given?: JsonObject;
+}
 
 /** The containers in a data folder's cosmos/, as [database, container]. */
 export async function embeddedContainers(root: string): Promise<[string, string][]> {
@@ -66,29 +72,34 @@ export class EmbeddedContainer implements DocumentContainer {
   }
 
   async *read(query?: string): AsyncGenerator<Json[]> {
-    const pages = this.#pages(await this.file());
-    if (query === undefined) return yield* pages;
     const documents: JsonObject[] = [];
-    for await (const page of pages) documents.push(...page);
-    yield await runQuery(query, documents);
+    for await (const page of this.#pages(await this.file())) {
+      if (query === undefined) yield page.map(documentOf);
+      else documents.push(...page.map(documentOf));
+    }
+    if (query !== undefined) yield await runQuery(query, documents);
+  }
+
+  /** Every document with its system fields, as JSON Lines. Far quicker than writing out what `read` gives. */
+  async *text(): AsyncGenerator<string> {
+    for await (const page of this.#pages(await this.file())) yield `${page.map(lineOf).join('\n')}\n`;
   }
 
   write(writes: Batches<DocumentWrite>, settings: WriteSettings = {}): Promise<void> {
     const replaceFile = async (): Promise<void> => {
-      const lines = await this.#applied(writes, settings);
-      const partial = join(this.#root, `${this.#file.key}.${randomUUID()}.partial`);
+      const draft = new Draft(join(this.#root, this.#file.key));
       try {
-        await pipeline(inPages(lines.values()), createWriteStream(partial), { signal: settings.signal });
-        await this.#file.upload(partial);
+        await this.#apply(writes, settings, draft);
+        await draft.publish(this.#file, settings.signal);
       } finally {
-        await rm(partial, { force: true });
+        await draft.discard();
       }
     };
     return withLock(this.#file.parent.child(`${this.#file.name}.lock`), replaceFile, settings.signal);
   }
 
-  /** The container's lines after the writes, by document identity. */
-  async #applied(writes: Batches<DocumentWrite>, settings: WriteSettings): Promise<Map<string, string>> {
+  /** Fills a draft with the container's lines after the writes, by document identity. */
+  async #apply(writes: Batches<DocumentWrite>, settings: WriteSettings, draft: Draft): Promise<void> {
     const existing = await this.#file.stat();
     if (!existing && settings.partitionKey) {
       await this.#settings.write(JSON.stringify({ partitionKey: settings.partitionKey }), { ifAbsent: true });
@@ -97,33 +108,30 @@ export class EmbeddedContainer implements DocumentContainer {
       (await this.#settings.readJson<{ partitionKey?: string }>())?.partitionKey ?? settings.partitionKey;
     const identity = (document: JsonObject): string =>
       JSON.stringify([document.id, ...partitionKeyOf(document, partitionKey ? [partitionKey] : [])]);
-    const lines = new Map<string, string>();
     for await (const page of existing && !settings.truncate ? this.#pages(existing) : []) {
-      for (const document of page) {
+      for (const entry of page) {
+        const key = identity(documentOf(entry));
         // Lines that share an id may lie in different partitions, and none may be lost.
-        lines.set(
-          lines.has(identity(document)) ? randomUUID() : identity(document),
-          JSON.stringify(document),
-        );
+        draft.set(draft.has(key) ? randomUUID() : key, lineOf(entry));
       }
+      await draft.save();
     }
     const now = Math.floor(Date.now() / 1000);
     for await (const batch of writes) {
       for (const { mode, document } of batch) {
         checkId(document, this.name);
         const key = identity(document);
-        if (mode === 'insert' && lines.has(key) && !(await settings.mayOverwrite?.()))
+        if (mode === 'insert' && draft.has(key) && !(await settings.mayOverwrite?.()))
           throw conflict(document, this.name);
-        if (mode === 'replace' && !lines.has(key)) throw missingDocument(document, this.name);
-        if (mode === 'delete') lines.delete(key);
-        else
-          lines.set(
-            key,
-            JSON.stringify({ ...document, ...this.#systemFields(guidOf(key), randomUUID(), now) }),
-          );
+        if (mode === 'replace' && !draft.has(key)) throw missingDocument(document, this.name);
+        if (mode === 'delete') draft.delete(key);
+        else {
+          const given = this.#systemFields(guidOf(key), randomUUID(), now);
+          draft.set(key, lineOf({ line: JSON.stringify(document), written: document, given }));
+        }
       }
+      await draft.save();
     }
-    return lines;
   }
 
   #systemFields(guid: string, etag: string, seconds: number): JsonObject {
@@ -132,29 +140,34 @@ export class EmbeddedContainer implements DocumentContainer {
     return { _rid, _self, _etag: `"${etag}"`, _attachments: 'attachments/', _ts: seconds };
   }
 
-  async *#pages(file: LakeFile): AsyncGenerator<JsonObject[]> {
+  async *#pages(file: LakeFile): AsyncGenerator<Entry[]> {
     const seconds = Math.floor(file.modified.getTime() / 1000);
-    let page: JsonObject[] = [];
+    let page: Entry[] = [];
     let lineNumber = 0;
-    for await (const line of await linesOf(file)) {
-      lineNumber++;
-      if (!line.trim()) continue;
-      const document = this.#parse(line, lineNumber);
-      if (document._rid === undefined || document.id === undefined) {
-        const guid = guidOf(lineNumber, line);
-        Object.assign(document, { id: document.id ?? guid }, this.#systemFields(guid, guid, seconds));
+    for await (const lines of await linesOf(file)) {
+      for (const line of lines) {
+        lineNumber++;
+        if (!line.trim() || page.push(this.#entry(line, lineNumber, seconds)) < PAGE_SIZE) continue;
+        yield page;
+        page = [];
       }
-      if (page.push(document) < PAGE_SIZE) continue;
-      yield page;
-      page = [];
     }
     if (page.length > 0) yield page;
   }
 
+  #entry(line: string, lineNumber: number, seconds: number): Entry {
+    const written = this.#parse(line, lineNumber);
+    if (written._rid !== undefined && written.id !== undefined) return { line, written };
+    const guid = guidOf(lineNumber, line);
+    const given = this.#systemFields(guid, guid, seconds);
+    return { line, written, given: written.id == null ? { id: guid, ...given } : given };
+  }
+
   #parse(line: string, lineNumber: number): JsonObject {
-    const at = { file: `cosmos/${this.#file}`, line: lineNumber };
     const problem = (cause: string): MyelinError =>
-      new MyelinError('MalformedJson', `Each line must be one JSON object, but ${cause}.`, { at });
+      new MyelinError('MalformedJson', `Each line must be one JSON object, but ${cause}.`, {
+        at: { file: `cosmos/${this.#file}`, line: lineNumber },
+      });
     // Node puts this character in place of bytes that are not UTF-8.
     if (line.includes('\uFFFD') && !line.includes('"_rid"')) throw problem('this one is not UTF-8 text');
     let value: Json;
@@ -168,21 +181,23 @@ export class EmbeddedContainer implements DocumentContainer {
   }
 }
 
-async function linesOf(file: LakeFile): Promise<AsyncIterable<string> | Iterable<string>> {
+async function linesOf(file: LakeFile): Promise<Batches<string>> {
   const path = await file.location.localFile(file);
   const isMarked = markedEncoding(await file.location.read({ offset: 0, length: 4 })) !== undefined;
-  if (isMarked) return decodeText(await readFile(path)).text.split(/\r?\n/);
-  return createInterface({ input: createReadStream(path, 'utf8'), crlfDelay: Number.POSITIVE_INFINITY });
+  return isMarked ? [decodeText(await readFile(path)).text.split(/\r?\n/)] : lineBatches(path);
 }
 
-function* inPages(lines: Iterable<string>): Generator<string> {
-  let page: string[] = [];
-  for (const line of lines) {
-    if (page.push(line) < PAGE_SIZE) continue;
-    yield `${page.join('\n')}\n`;
-    page = [];
-  }
-  if (page.length > 0) yield `${page.join('\n')}\n`;
+function documentOf({ written, given }: Entry): JsonObject {
+  return given ? { ...written, ...given } : written;
+}
+
+/** Given fields that are all new are added to the text as it stands. */
+function lineOf(entry: Entry): string {
+  const { line, written, given } = entry;
+  if (!given) return line;
+  const canAppend = line.includes(':') && !Object.keys(given).some((name) => name in written);
+  if (!canAppend) return JSON.stringify(documentOf(entry));
+  return `${line.slice(0, line.lastIndexOf('}'))},${JSON.stringify(given).slice(1)}`;
 }
 
 async function runQuery(query: string, documents: JsonObject[]): Promise<Json[]> {
