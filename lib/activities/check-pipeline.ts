@@ -119,7 +119,11 @@ function checkChild(
       'ExecutePipeline needs the name of a pipeline, and it cannot be an expression.',
     );
   }
-  const child = workspace.get('pipeline', name);
+  const child = workspace.find('pipeline', name);
+  if (!child) {
+    const at = locate('typeProperties', 'pipeline', 'referenceName');
+    return void diagnostics.attempt(() => workspace.get('pipeline', name), at);
+  }
   needs(child);
   const declared = Object.keys(objectAt(child.properties, 'parameters'));
   for (const given of Object.keys(objectAt(settings, 'parameters'))) {
