@@ -10,6 +10,7 @@ const BUNDLED = [
   'durable-functions',
   '@duckdb/node-api',
   'commander',
+  'entities',
   'fastest-levenshtein',
   'luxon',
   'zod',

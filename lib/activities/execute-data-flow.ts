@@ -43,6 +43,11 @@ export const activityType: ActivityType = {
 
   stages: (activity, { workspace }) => stagesOf(DataFlow.of(artifactOf(activity, workspace))).length,
 
+  prepare(runtime) {
+    // DuckDB opens on another thread meanwhile. If it cannot, `run` reports that.
+    runtime.engine().catch(() => undefined);
+  },
+
   async run(activity, { job, engine, pipelineName, stage, previous, report }) {
     if (engine !== 'duckdb') throw new UnsupportedError(`data flows on the ${engine} engine`);
     const { runStage } = await import('../dataflow/execution/run.ts');

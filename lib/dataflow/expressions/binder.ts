@@ -67,7 +67,8 @@ export class Binder {
   }
 
   /** The expressions as literals, where they are the same for every row. */
-  async fold(exprs: readonly Expr[]): Promise<Expr[]> {
+  async fold(given: readonly Expr[]): Promise<Expr[]> {
+    const exprs = given.map(foldTextList);
     const pending = exprs.filter((expr) => expr.kind !== 'literal' && isConstant(expr));
     const values = pending.length > 0 ? await this.scope.flow.evaluate(pending) : [];
     const folded = new Map(pending.map((expr, index) => [expr, literal(values[index] ?? null, expr.type)]));
@@ -192,4 +193,13 @@ function isConstant(expr: Expr): boolean {
   });
   const ids = new Set(own.map(({ id }) => id));
   return !aggregates && [...columnsRead(expr)].every((id) => ids.has(id));
+}
+
+/** A list of texts, such as a source's wildcard paths, needs no engine. So a check seldom has to start one. */
+function foldTextList(expr: Expr): Expr {
+  if (expr.kind !== 'call' || expr.fn.name !== 'array') return expr;
+  const texts = expr.args.flatMap((item) =>
+    item.kind === 'literal' && item.type.kind === 'string' ? [item.value] : [],
+  );
+  return texts.length === expr.args.length ? literal(texts, expr.type) : expr;
 }
