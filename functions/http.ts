@@ -2,9 +2,10 @@ import { app } from '@azure/functions';
 import df from 'durable-functions';
 import { respond } from '../lib/api/respond.ts';
 import { ROUTES } from '../lib/api/routes.ts';
+import { MONITOR_ROUTES } from '../lib/monitor/routes.ts';
 import { appFor } from './app.ts';
 
-for (const route of ROUTES) {
+for (const route of [...ROUTES, ...MONITOR_ROUTES]) {
   app.http(route.name, {
     methods: [route.method],
     route: route.path,

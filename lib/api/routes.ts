@@ -5,10 +5,7 @@ import type { Route } from './route.ts';
 import { RUN_ROUTES } from './runs.ts';
 import { TRIGGER_RUN_ROUTES } from './trigger-runs.ts';
 
-/** Where `/` leads. */
-export const HOME_PATH = '/api/openapi.json';
-
-/** Every HTTP function. */
+/** The public API. */
 export const ROUTES: readonly Route[] = [
   ...RUN_ROUTES,
   ...TRIGGER_RUN_ROUTES,

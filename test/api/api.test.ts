@@ -99,14 +99,12 @@ test('the local server refuses a foreign Host or Origin, and a body that never s
   expect(await statusWith({ connection: 'keep-alive' }, 17)).toBe(413);
 });
 
-test('in Azure every route needs a function key', async () => {
+test("in Azure every route needs a function key, but for the monitor's static files", async () => {
   const { host } = await testServer();
-  const levels = host.functions.flatMap(({ bindings }) =>
-    Object.values(bindings)
-      .filter(({ type }) => type === 'httpTrigger')
-      .map(({ authLevel }) => authLevel),
-  );
-  expect(levels).toEqual(ROUTES.map(() => 'function'));
+  const open = host.functions
+    .flatMap(({ bindings }) => Object.values(bindings))
+    .filter(({ type, authLevel }) => type === 'httpTrigger' && authLevel !== 'function');
+  expect(open.map(({ route }) => route)).toEqual(['monitor/{*file}']);
 });
 
 test('no secret appears in a reply, a record or the log', async () => {

@@ -1,9 +1,9 @@
 import * as z from 'zod';
 import { apiAddress } from '../../activities/web-hook/callbacks.ts';
-import { HOME_PATH } from '../../api/routes.ts';
 import { mapConcurrently } from '../../core/concurrency.ts';
 import { describeError } from '../../core/errors.ts';
 import { decodeText } from '../../core/text.ts';
+import { MONITOR_PATH } from '../../monitor/assets.ts';
 import { eventShape } from '../../pipeline/triggers/events.ts';
 import { clock } from '../../runs/clock.ts';
 import type { Runtime } from '../../runtime/runtime.ts';
@@ -61,7 +61,7 @@ export async function startServer(
 
   const answer = async (request: LocalRequest): Promise<LocalReply> => {
     const { method, url, body } = request;
-    if (url.pathname === '/') return { status: 302, headers: { location: HOME_PATH } };
+    if (url.pathname === '/') return { status: 302, headers: { location: MONITOR_PATH } };
     if (method === 'POST' && EVENT_WEBHOOK.test(url.pathname)) return takeEvents(bindings, body);
     // A run asked for just after a file was saved uses that file.
     if (/\/createRun\/?$/i.test(url.pathname)) await workspace.look();

@@ -1,0 +1,143 @@
+import { ChartColumn } from 'lucide';
+import type { VNode } from 'preact';
+import { useRef } from 'preact/hooks';
+import type { Grid } from '../../shapes.ts';
+import { formatCompact, formatNumber, isNumericType, textOf } from '../support/format.ts';
+import { amend, type Query } from '../support/router.ts';
+import { ticksOver } from '../support/ticks.ts';
+import { useWidth } from '../support/width.ts';
+import { Select } from './layout.tsx';
+import { Empty } from './states.tsx';
+
+const KINDS = [
+  ['bar', 'Bars'],
+  ['line', 'Line'],
+  ['dots', 'Dots'],
+] as const;
+const MAX_BARS = 200;
+const MAX_POINTS = 5000;
+const HEIGHT = 320;
+const MARGIN = { left: 60, right: 28, top: 16, bottom: 32 };
+const LABEL_WIDTH = 84;
+
+interface Datum {
+  readonly label: string;
+  readonly value: number;
+}
+
+/** One column against another. The choices are in the address, as `chart`, `x` and `y`. */
+export function Chart({ grid: { columns, rows }, query }: { grid: Grid; query: Query }): VNode {
+  const all = columns.map(({ name }, index) => [String(index), name || `Column ${index + 1}`] as const);
+  const numeric = all.filter((_, index) => isNumericType(columns[index]?.type ?? ''));
+  const [x = '0'] = all.find(([index]) => index === query.x) ?? [];
+  const [y] = numeric.find(([index]) => index === query.y) ?? numeric.at(-1) ?? [];
+  const kind = query.chart ?? 'bar';
+  const data = rows
+    .map((row) => ({ label: textOf(row[Number(x)]), value: Number(row[Number(y)] ?? Number.NaN) }))
+    .filter(({ value }) => Number.isFinite(value));
+  if (data.length === 0) {
+    return (
+      <Empty icon={ChartColumn} title="Nothing to chart">
+        <p>A chart needs a column with numbers in it.</p>
+      </Empty>
+    );
+  }
+  const most = kind === 'bar' ? MAX_BARS : MAX_POINTS;
+  return (
+    <div class="chart">
+      <div class="toolbar">
+        <Select label="Kind of chart" value={kind} options={KINDS} onChange={(chart) => amend({ chart })} />
+        <Select label="Values" value={y} options={numeric} onChange={(index) => amend({ y: index })} />
+        <span class="muted">by</span>
+        <Select label="Labels" value={x} options={all} onChange={(index) => amend({ x: index })} />
+        {data.length > most && <span class="muted">The first {formatNumber(most)} rows</span>}
+      </div>
+      <Plot data={data.slice(0, most)} kind={kind} />
+    </div>
+  );
+}
+
+function Plot({ data, kind }: { data: readonly Datum[]; kind: string }): VNode {
+  const frame = useRef<HTMLDivElement>(null);
+  const width = Math.max(useWidth(frame), 240);
+  const inner = width - MARGIN.left - MARGIN.right;
+  const values = data.map(({ value }) => value);
+  const ticks = ticksOver(Math.min(0, ...values), Math.max(0, ...values), 5);
+  const yOf = scaleOver(ticks, HEIGHT - MARGIN.bottom, MARGIN.top);
+  const band = inner / data.length;
+  const { places, labels } = (kind !== 'bar' && numberAxis(data, inner)) || labelAxis(data, inner);
+  const barWidth = Math.min(band * 0.72, 64);
+  return (
+    <div ref={frame}>
+      <svg width={width} height={HEIGHT} role="img" aria-label={`A chart of ${data.length} values`}>
+        {ticks.map((tick) => (
+          <g key={tick}>
+            <line x1={MARGIN.left} x2={width - MARGIN.right} y1={yOf(tick)} y2={yOf(tick)} />
+            <text x={MARGIN.left - 8} y={yOf(tick) + 4} text-anchor="end">
+              {formatCompact(tick)}
+            </text>
+          </g>
+        ))}
+        {labels.map(([x, label]) => (
+          <text key={x} x={x} y={HEIGHT - 12} text-anchor="middle">
+            {label.length > 13 ? `${label.slice(0, 12)}…` : label}
+          </text>
+        ))}
+        {kind === 'line' && (
+          <polyline points={data.map(({ value }, index) => `${places[index]},${yOf(value)}`).join(' ')} />
+        )}
+        {data.map(({ label, value }, index) => {
+          const [x = 0, title] = [places[index], <title key="title">{`${label}: ${value}`}</title>];
+          return kind === 'bar' ? (
+            <rect
+              key={index}
+              x={x - barWidth / 2}
+              y={yOf(Math.max(0, value))}
+              width={barWidth}
+              height={Math.abs(yOf(value) - yOf(0))}
+              rx={2}
+            >
+              {title}
+            </rect>
+          ) : (
+            <circle key={index} cx={x} cy={yOf(value)} r={band < 6 ? 1.5 : 3}>
+              {title}
+            </circle>
+          );
+        })}
+      </svg>
+    </div>
+  );
+}
+
+interface Axis {
+  /** Where each datum stands. */
+  readonly places: readonly number[];
+  readonly labels: readonly (readonly [x: number, text: string])[];
+}
+
+function scaleOver(ticks: readonly number[], from: number, to: number): (value: number) => number {
+  const [low = 0, high = 1] = [ticks[0], ticks.at(-1)];
+  return (value) => from + ((value - low) / (high - low)) * (to - from);
+}
+
+function labelAxis(data: readonly Datum[], inner: number): Axis {
+  const band = inner / data.length;
+  const places = data.map((_, index) => MARGIN.left + (index + 0.5) * band);
+  const every = Math.ceil(LABEL_WIDTH / band);
+  return {
+    places,
+    labels: data.flatMap(({ label }, index) =>
+      index % every === 0 ? [[places[index] ?? 0, label] as const] : [],
+    ),
+  };
+}
+
+/** Undefined unless every label is a number. */
+function numberAxis(data: readonly Datum[], inner: number): Axis | undefined {
+  const numbers = data.map(({ label }) => Number(label));
+  if (!numbers.every(Number.isFinite)) return undefined;
+  const ticks = ticksOver(Math.min(...numbers), Math.max(...numbers), Math.max(1, inner / LABEL_WIDTH - 1));
+  const xOf = scaleOver(ticks, MARGIN.left, MARGIN.left + inner);
+  return { places: numbers.map(xOf), labels: ticks.map((tick) => [xOf(tick), formatNumber(tick)]) };
+}

@@ -1,0 +1,121 @@
+import { Scan, ZoomIn, ZoomOut } from 'lucide';
+import type { ComponentChildren, VNode } from 'preact';
+import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
+import { useWidth } from '../support/width.ts';
+import { draw, NODE_HEIGHT } from './graph-layout.ts';
+import { IconButton } from './layout.tsx';
+import type { Tone } from './status.tsx';
+
+export interface GraphNode {
+  readonly id: string;
+  readonly title: string;
+  readonly detail: string;
+  readonly icon: VNode;
+  readonly badge?: ComponentChildren;
+  readonly tone?: Tone;
+  readonly href?: string;
+  readonly isFaint?: boolean;
+}
+
+export interface GraphEdge {
+  readonly from: string;
+  readonly to: string;
+  /** A class of the style sheet. */
+  readonly look?: string;
+  readonly title?: string;
+  readonly isFaint?: boolean;
+}
+
+interface GraphProps {
+  nodes: readonly GraphNode[];
+  edges: readonly GraphEdge[];
+  selected?: string;
+  nodeWidth?: number;
+}
+
+/** Fitting a wide graph any smaller would make its text unreadable, so it scrolls instead. */
+const MIN_FITTED_SCALE = 0.75;
+const ZOOM_STEP = 1.25;
+
+export function GraphView({ nodes, edges: given, selected, nodeWidth = 208 }: GraphProps): VNode {
+  const ids = nodes.map(({ id }) => id);
+  const edges = given.filter(({ from, to }) => from !== to && ids.includes(from) && ids.includes(to));
+  const pairs = edges.map(({ from, to }) => [from, to] as const);
+  const { width, height, corners, paths } = useMemo(
+    () => draw(ids, pairs, nodeWidth),
+    [JSON.stringify([ids, pairs])],
+  );
+  const frame = useRef<HTMLDivElement>(null);
+  const available = useWidth(frame);
+  const [zoom, setZoom] = useState<number>();
+  const fitted = Math.min(1, available / width);
+  const scale = zoom ?? Math.max(MIN_FITTED_SCALE, fitted);
+  useLayoutEffect(() => {
+    const [view, corner] = [frame.current, corners.get(selected ?? '')];
+    if (!view || !corner) return;
+    const [left, top] = [corner.x * scale, corner.y * scale];
+    if (left < view.scrollLeft || left + nodeWidth * scale > view.scrollLeft + view.clientWidth)
+      view.scrollLeft = left + (nodeWidth * scale - view.clientWidth) / 2;
+    if (top < view.scrollTop || top + NODE_HEIGHT * scale > view.scrollTop + view.clientHeight)
+      view.scrollTop = top - view.clientHeight / 2;
+  }, [selected, corners, available]);
+  return (
+    <div class="graph">
+      <div class="graph-frame" ref={frame}>
+        <div
+          class="graph-extent"
+          style={{ width: `${Math.floor(width * scale)}px`, height: `${height * scale}px` }}
+        >
+          <div class="graph-plane" style={{ transform: `scale(${scale})` }}>
+            <svg width={width} height={height} aria-hidden="true">
+              {edges.map(({ from, to, look = '', title, isFaint }, index) => (
+                <g key={index} class={`edge ${look} ${isFaint ? 'faint' : ''}`}>
+                  <title>{title ?? `${from} → ${to}`}</title>
+                  <path class="line" d={paths[index]?.line} />
+                  <path class="head" d={paths[index]?.head} />
+                </g>
+              ))}
+            </svg>
+            {nodes.map(({ id, title, detail, icon, badge, tone = '', href, isFaint }) => (
+              <a
+                key={id}
+                href={href}
+                class={`node ${tone} ${isFaint ? 'faint' : ''}`}
+                aria-current={id === selected}
+                title={`${title}\n${detail}`}
+                style={{
+                  left: `${corners.get(id)?.x}px`,
+                  top: `${corners.get(id)?.y}px`,
+                  width: `${nodeWidth}px`,
+                  height: `${NODE_HEIGHT}px`,
+                }}
+              >
+                <span class="node-icon">{icon}</span>
+                <span class="node-text">
+                  <b>{title}</b>
+                  <small>{detail}</small>
+                </span>
+                {badge}
+              </a>
+            ))}
+          </div>
+        </div>
+      </div>
+      <div class="zoom">
+        <IconButton
+          icon={ZoomOut}
+          label="Zoom out"
+          disabled={scale < 0.2}
+          onClick={() => setZoom(scale / ZOOM_STEP)}
+        />
+        <IconButton icon={Scan} label="Fit the width" onClick={() => setZoom(fitted)} />
+        <IconButton
+          icon={ZoomIn}
+          label="Zoom in"
+          disabled={scale > 1.5}
+          onClick={() => setZoom(scale * ZOOM_STEP)}
+        />
+      </div>
+    </div>
+  );
+}

@@ -1,0 +1,93 @@
+import type { VNode } from 'preact';
+import type { RunView } from '../../../shapes.ts';
+import { CopyButton, Facts, Header, Time } from '../../components/layout.tsx';
+import { Loaded, Notice } from '../../components/states.tsx';
+import { Status } from '../../components/status.tsx';
+import { formatDuration, shortId, textOf } from '../../support/format.ts';
+import { useNow } from '../../support/remote.ts';
+import { hrefOf, hrefWith, type Query } from '../../support/router.ts';
+import { durationOf, Parameters, StartedBy } from '../runs/run-facts.tsx';
+import { type RunTree, useRunTree } from './attempts.ts';
+import { Inspector } from './inspector.tsx';
+import { PipelineGraph } from './pipeline-graph.tsx';
+import { RunActions } from './run-actions.tsx';
+import { Timeline } from './timeline.tsx';
+
+/** `activity` in the query is the selected attempt, and `child` its run if that is a child pipeline's. */
+export function RunPage({ runId, query }: { runId: string; query: Query }): VNode {
+  return <Loaded from={useRunTree(runId)}>{(tree) => <Run tree={tree} query={query} />}</Loaded>;
+}
+
+function Run({ tree, query }: { tree: RunTree; query: Query }): VNode {
+  const { run, group } = tree.view;
+  const now = useNow(run.runEnd === null);
+  const selection = { pageRunId: run.runId, activityRunId: query.activity, now };
+  const inScope = (draw: (scope: RunTree) => VNode): VNode =>
+    query.child ? <ChildRun runId={query.child} draw={draw} /> : draw(tree);
+  const top = [run.pipelineName, hrefWith({ activity: undefined, child: undefined })] as const;
+  return (
+    <>
+      <Header
+        title={run.pipelineName}
+        trail={[['Runs', hrefOf(['runs'])], [shortId(run.runId)]]}
+        badge={<Status of={run.status} look="pill" />}
+      >
+        <RunActions run={run} />
+      </Header>
+      <Facts
+        of={{
+          Started: <Time of={run.runStart} />,
+          Duration: formatDuration(durationOf(run, now)),
+          'Triggered by': <StartedBy run={run} />,
+          'Run id': (
+            <span class="line">
+              <code>{run.runId}</code>
+              <CopyButton text={run.runId} label="Copy the run id" />
+            </span>
+          ),
+          Reruns: group.length > 1 && <Reruns view={tree.view} />,
+          Parameters: Object.keys(run.parameters).length > 0 && <Parameters of={run.parameters} />,
+          Returned: run.pipelineReturnValue && (
+            <Parameters
+              of={Object.fromEntries(
+                Object.entries(run.pipelineReturnValue).map(([name, value]) => [name, textOf(value)]),
+              )}
+            />
+          ),
+        }}
+      />
+      {run.message && <Notice tone={run.status === 'Failed' ? 'bad' : 'warn'}>{run.message}</Notice>}
+      <div class={query.activity ? 'split' : undefined}>
+        <div class="stack">
+          {inScope((scope) => (
+            <PipelineGraph tree={scope} top={top} {...selection} />
+          ))}
+          <Timeline
+            tree={tree}
+            {...selection}
+            childRunId={query.child}
+            onlyFailures={query.show === 'failures'}
+          />
+        </div>
+        {query.activity && inScope((scope) => <Inspector tree={scope} tab={query.tab} {...selection} />)}
+      </div>
+    </>
+  );
+}
+
+function ChildRun({ runId, draw }: { runId: string; draw(scope: RunTree): VNode }): VNode {
+  return <Loaded from={useRunTree(runId)}>{draw}</Loaded>;
+}
+
+function Reruns({ view: { run, group } }: { view: RunView }): VNode {
+  return (
+    <span class="parameters">
+      {group.map(({ runId, status }, index) => (
+        <a key={runId} class="chip" href={hrefOf(['runs', runId])} aria-current={runId === run.runId}>
+          <Status of={runId === run.runId ? run.status : status} look="icon" />{' '}
+          {index === 0 ? 'First run' : `Rerun ${index}`}
+        </a>
+      ))}
+    </span>
+  );
+}

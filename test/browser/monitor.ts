@@ -1,0 +1,83 @@
+import { mkdtemp, readFile, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { Browser, Locator, Page } from 'playwright-core';
+import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
+import { launchBrowser } from '../support/browser.ts';
+import { serveCli } from '../support/server.ts';
+
+export type Folders = { workspaceFolder: string; dataFolder: string };
+
+/** One real `myelin serve` and one browser for a file of tests. */
+export function monitor(prepare: (folders: Folders) => Promise<void>) {
+  let root: string;
+  let browser: Browser;
+  const session = {
+    folders: {} as Folders,
+    server: {} as Awaited<ReturnType<typeof serveCli>>,
+    /** A new tab. The test fails if its script throws, breaks the content policy or calls another origin. */
+    async open(fragment = '', before?: (page: Page) => Promise<unknown>) {
+      const page = await browser.newPage({ viewport: { width: 1440, height: 900 }, locale: 'en-US' });
+      const faults: string[] = [];
+      page.on('pageerror', (error) => faults.push(error.message));
+      page.on('console', (message) => {
+        if (message.type() === 'error' && !message.text().startsWith('Failed to load resource'))
+          faults.push(message.text());
+      });
+      page.on('request', (request) => {
+        if (new URL(request.url()).origin !== session.server.url) faults.push(request.url());
+      });
+      onTestFinished(async () => {
+        await page.close();
+        expect(faults).toEqual([]);
+      });
+      await before?.(page);
+      await page.goto(`${session.server.url}/${fragment}`);
+      return page;
+    },
+    async run(pipeline: string, parameters: object = {}) {
+      const { runId } = (
+        await session.server.post(`pipelines/${encodeURIComponent(pipeline)}/createRun`, parameters)
+      ).body;
+      await session.server.ended(runId);
+      return runId as string;
+    },
+  };
+  beforeAll(async () => {
+    root = await mkdtemp(join(tmpdir(), 'myelin-browser-'));
+    session.folders = { workspaceFolder: join(root, 'workspace'), dataFolder: join(root, 'data') };
+    [browser] = await Promise.all([launchBrowser(), prepare(session.folders)]);
+    session.server = await serveCli(session.folders);
+  });
+  afterAll(async () => {
+    await browser?.close();
+    await session.server.stop?.();
+    await rm(root, { recursive: true, force: true });
+  });
+  return session;
+}
+
+export const click = (within: Page | Locator, role: 'button' | 'link', name: string | RegExp) =>
+  within.getByRole(role, { name, exact: true }).first().click();
+
+export const statusBecomes = (page: Page, status: string) =>
+  page.locator('header .status', { hasText: status }).waitFor({ timeout: 240_000 });
+
+export async function textsOf(locator: Locator) {
+  await locator.first().waitFor();
+  return (await locator.allTextContents()).map((text) => text.trim());
+}
+
+export const columnOf = (within: Page | Locator, position: number) =>
+  textsOf(within.locator(`.grid tbody td:nth-child(${position})`));
+
+export async function saved(page: Page, button: string) {
+  const [download] = await Promise.all([page.waitForEvent('download'), click(page, 'button', button)]);
+  return readFile(await download.path());
+}
+
+export async function runSql(page: Page, script: string) {
+  await page.getByLabel('T-SQL').fill(script);
+  await Promise.all([page.waitForResponse(/monitor-data\/sql/), page.keyboard.press('Control+Enter')]);
+  await page.locator('.loading').waitFor({ state: 'detached' });
+}
