@@ -2,14 +2,13 @@ import { resolveDataset } from '../connectors/dataset.ts';
 import { InvalidError, MyelinError } from '../core/errors.ts';
 import type { Json } from '../core/json.ts';
 import { limit, project } from '../plan/build.ts';
-import type { Field } from '../plan/types.ts';
-import { type Row, toJson } from '../plan/values.ts';
 import type { ActivityType } from './activity-type.ts';
 import { checkDatasetAt, checkSource } from './copy/check.ts';
 import { withMembers } from './copy/mapping.ts';
 import { readRecords } from './copy/records.ts';
 import { openSource } from './copy/source.ts';
 import { MAX_OUTPUT_BYTES, RUNTIME_OUTPUT } from './output.ts';
+import { outputRow } from './output-rows.ts';
 import { checkAt, settingsOf } from './settings.ts';
 
 const MAX_ROWS = 5000;
@@ -47,7 +46,7 @@ export const activityType: ActivityType = {
       job.warn(`Lookup gives only the first ${MAX_ROWS} rows, as in Synapse, and its source has more.`);
     const value = found
       .slice(0, MAX_ROWS)
-      .map((row): Json => (document ? JSON.parse(String(row[0])) : rowObject(row, columns)));
+      .map((row): Json => (document ? JSON.parse(String(row[0])) : outputRow(row, columns)));
     if (Buffer.byteLength(JSON.stringify(value)) > MAX_OUTPUT_BYTES) {
       throw new MyelinError(
         'OutputTooLarge',
@@ -58,14 +57,3 @@ export const activityType: ActivityType = {
     return { ...(value[0] !== undefined && { firstRow: value[0] }), ...RUNTIME_OUTPUT };
   },
 };
-
-/** Synapse gives dates and local times as instants. */
-function rowObject(row: Row, fields: readonly Field[]): Json {
-  const suffixes: Record<string, string> = { date: 'T00:00:00Z', timestamp_ntz: 'Z' };
-  return Object.fromEntries(
-    fields.map(({ name, type }, index) => {
-      const value = toJson(row[index] ?? null, type);
-      return [name, typeof value === 'string' ? value + (suffixes[type.kind] ?? '') : value];
-    }),
-  );
-}

@@ -12,6 +12,7 @@ import type { Job } from '../runtime/job.ts';
 import { FolderStore } from '../stores/lake/folder-store.ts';
 import { Location } from '../stores/lake/location.ts';
 import { Catalog, type CatalogObject, fileNameOf, type ObjectName, qualifiedName } from './catalog.ts';
+import { tableLocks } from './locks.ts';
 
 export interface NewObject extends ObjectName {
   readonly kind: string;
@@ -35,6 +36,9 @@ export class Warehouse {
   readonly catalog: Catalog;
   readonly #job: Job;
   #transaction: Transaction | undefined;
+  #hasBegun = false;
+  /** What releases each table that the transaction has written. */
+  readonly #locks = new Map<string, () => void>();
 
   constructor(job: Job) {
     this.#job = job;
@@ -145,7 +149,10 @@ export class Warehouse {
     const folder = await this.#job.session.scratchPath();
     const quiet: Job = { ...this.#job, wrote: () => undefined };
     const location = new Location(new FolderStore(folder), this.#job.session.uniqueName('temporary'));
-    const table = this.#tableAt(location, name, quiet);
+    // A table variable keeps its rows through a rollback.
+    const table = name.startsWith('@')
+      ? new DeltaTable(quiet, location, { name })
+      : this.#tableAt(location, name, quiet);
     const { rowsAffected } = await writeDelta(table, rows ?? values(contents.fields ?? [], []), {
       ...contents,
       mode: 'errorIfExists',
@@ -155,21 +162,42 @@ export class Warehouse {
 
   /** Holds back writes to tables until `commit`. Creating and dropping objects is never held back. */
   begin(): void {
+    if (!this.#hasBegun) this.#job.defer(() => this.rollback());
+    this.#hasBegun = true;
     this.#transaction ??= new Transaction();
   }
 
   async commit(): Promise<void> {
     const transaction = this.#transaction;
     this.#transaction = undefined;
-    await transaction?.commit();
+    await transaction?.commit().finally(() => this.#unlock());
   }
 
   rollback(): void {
     this.#transaction = undefined;
+    this.#unlock();
+  }
+
+  /** A transaction keeps its locks to its end. */
+  async #lock({ key }: Location): Promise<() => void> {
+    const { runtime, signal } = this.#job;
+    const locks = runtime.service(tableLocks);
+    if (!this.#transaction) return locks.acquire(this, key, 'shared', signal);
+    if (!this.#locks.has(key)) this.#locks.set(key, await locks.acquire(this, key, 'exclusive', signal));
+    return () => {};
+  }
+
+  #unlock(): void {
+    for (const release of this.#locks.values()) release();
+    this.#locks.clear();
   }
 
   #tableAt(location: Location, name: string, job = this.#job): DeltaTable {
-    return new DeltaTable(job, location, { name, transaction: () => this.#transaction });
+    return new DeltaTable(job, location, {
+      name,
+      transaction: () => this.#transaction,
+      lock: () => this.#lock(location),
+    });
   }
 
   async #deleteFiles({ managed, location }: CatalogObject): Promise<void> {

@@ -1,5 +1,7 @@
 import { describe, expect, it } from 'vitest';
+import { validate } from '../../lib/validate/validate.ts';
 import { activity, expr, following, pipeline, runPipeline, testHost } from '../support/pipelines.ts';
+import { testRuntime } from '../support/sandbox.ts';
 
 const linkedServiceName = { referenceName: 'Sql', type: 'LinkedServiceReference' };
 const SERVICES = {
@@ -40,6 +42,28 @@ describe('the SQL activities', () => {
       outputLogs: 'done\n',
       outputTruncated: false,
     });
+  });
+
+  it('spells dates, offsets and GUIDs as Lookup does', async () => {
+    const text = `SELECT CAST('2024-01-02' AS date) AS d, CAST('2024-01-02 03:04:10 +02:00' AS datetimeoffset) AS o,
+      CAST('6F9619FF-8B86-D011-B42D-00C04FC964FF' AS uniqueidentifier) AS g`;
+    const run = await runPipeline(workspaceOf(script('s', [query(text)])), 'p');
+    const row = {
+      d: '2024-01-02T00:00:00Z',
+      o: '2024-01-02T03:04:10+02:00',
+      g: '6f9619ff-8b86-d011-b42d-00c04fc964ff',
+    };
+    expect(run.activity('s').output).toMatchObject({ resultSets: [{ rows: [row] }] });
+  });
+
+  it('leaves a script for a bound database to its server', async () => {
+    const { workspace, config } = await testRuntime({
+      workspace: {
+        ...workspaceOf(script('s', [query('DECLARE c CURSOR FOR SELECT 1')])).workspace,
+        'myelin.json': { databases: { Pool: { connectionString: 'Server=127.0.0.1' } } },
+      },
+    });
+    expect((await validate(workspace, config)).find(({ name }) => name === 'p')?.status).toBe('ready');
   });
 
   it('cuts results at 5,000 rows, and writes its log to the lake', async () => {
@@ -100,8 +124,8 @@ describe('the SQL activities', () => {
         resultSets: [
           {
             rows: [
-              { day: '2024-03-05', note: "'); DROP TABLE t --" },
-              { day: '2024-03-05', note: 'none' },
+              { day: '2024-03-05T00:00:00Z', note: "'); DROP TABLE t --" },
+              { day: '2024-03-05T00:00:00Z', note: 'none' },
             ],
           },
         ],

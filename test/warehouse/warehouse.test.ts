@@ -1,10 +1,11 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { truncateDelta, writeDelta } from '../../lib/formats/delta/write.ts';
 import { project, values } from '../../lib/plan/build.ts';
 import { fail } from '../../lib/plan/operators.ts';
 import { field, INTEGER } from '../../lib/plan/types.ts';
+import { Runtime } from '../../lib/runtime/runtime.ts';
 import { Warehouse } from '../../lib/warehouse/warehouse.ts';
-import { testJob, testRuntime } from '../support/sandbox.ts';
+import { sandbox, testJob, testRuntime } from '../support/sandbox.ts';
 
 const NAME = { database: 'Pool', schema: 'sales', name: 'Fact ../Sales', language: 'tsql' } as const;
 const numbers = (...list: number[]) =>
@@ -61,18 +62,37 @@ describe('the warehouse', () => {
     writer.warehouse.rollback();
     writer.warehouse.begin();
     await writeDelta(await writer.table(), numbers(2), { mode: 'append' });
-    await writeDelta(await reader.table(), numbers(3), { mode: 'append' });
-    expect([await writer.rows(), await reader.rows()]).toEqual([
-      [1, 2],
-      [1, 3],
-    ]);
+    const waiting = writeDelta(await reader.table(), numbers(3), { mode: 'append' });
+    expect([await writer.rows(), await reader.rows()]).toEqual([[1, 2], [1]]);
     await writer.warehouse.commit();
+    await waiting;
     expect(await reader.rows()).toEqual([1, 2, 3]);
   });
 
-  it('refuses to commit over rows that another writer replaced', async () => {
+  it('fails one of two transactions that wait for each other, and lets the other finish', async () => {
     const runtime = await testRuntime();
     const [first, second] = [await connect(runtime), await connect(runtime)];
+    const objects = [];
+    for (const name of ['a', 'b'])
+      objects.push((await first.warehouse.createTable({ ...NAME, name }, { rows: numbers(1) })).object);
+    const [a, b] = objects;
+    const write = ({ warehouse }: typeof first, object: typeof a) =>
+      writeDelta(warehouse.table(object!), numbers(2), { mode: 'append' });
+    first.warehouse.begin();
+    second.warehouse.begin();
+    await write(first, a);
+    await write(second, b);
+    const waiting = write(first, b);
+    await expect(write(second, a)).rejects.toThrow('deadlocked');
+    second.warehouse.rollback();
+    expect((await waiting).rowsAffected).toBe(1);
+  });
+
+  it('refuses to commit over rows that another process replaced', async () => {
+    const folders = await sandbox();
+    const runtimes = [await Runtime.open(folders), await Runtime.open(folders)];
+    onTestFinished(async () => void (await Promise.all(runtimes.map((runtime) => runtime.close()))));
+    const [first, second] = [await connect(runtimes[0]!), await connect(runtimes[1]!)];
     await first.warehouse.createTable(NAME, { rows: numbers(1) });
     first.warehouse.begin();
     await writeDelta(await first.table(), numbers(2), { mode: 'overwrite' });

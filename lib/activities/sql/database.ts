@@ -1,8 +1,9 @@
 import { needLinkedService } from '../../connectors/checks.ts';
 import { resolveLinkedService } from '../../connectors/linked-service.ts';
 import { referenceName } from '../../connectors/references.ts';
+import { Diagnostics } from '../../core/diagnostics.ts';
 import { InvalidError } from '../../core/errors.ts';
-import type { JsonObject } from '../../core/json.ts';
+import { type JsonObject, textAt } from '../../core/json.ts';
 import { runStore } from '../../runs/store.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { SqlDatabase, SqlEndpoint } from '../../sql/tsql/database.ts';
@@ -19,6 +20,14 @@ export function checkEndpoint(activity: JsonObject, context: ActivityCheckContex
   checkAt(context, ['linkedServiceName'], () => {
     if (needLinkedService(context, activity.linkedServiceName) !== 'sql') throw notSql(activity);
   });
+}
+
+/** The database that an activity names, or only its linked service if that takes a run to resolve. */
+export function knownEndpoint(activity: JsonObject, context: ActivityCheckContext): Partial<SqlEndpoint> {
+  const service = new Diagnostics().attempt(() => resolveLinkedService(context, activity.linkedServiceName));
+  return service?.kind === 'sql'
+    ? service
+    : { linkedService: textAt(activity, 'linkedServiceName', 'referenceName') };
 }
 
 function endpointOf(activity: JsonObject, job: Job): SqlEndpoint {

@@ -6,14 +6,14 @@ import { type JsonObject, textAt } from '../../core/json.ts';
 import { parseTimespan } from '../../pipeline/timespan.ts';
 import { limit } from '../../plan/build.ts';
 import type { Relation } from '../../plan/relations.ts';
-import { resultToJson } from '../../plan/values.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { SqlDatabase, SqlOutcome, SqlParameter } from '../../sql/tsql/database.ts';
 import { bindingOf } from '../../sql/tsql/open.ts';
 import type { ActivityContext, ActivityType } from '../activity-type.ts';
 import { MAX_OUTPUT_BYTES, RUNTIME_OUTPUT } from '../output.ts';
+import { outputRow } from '../output-rows.ts';
 import { settingsOf } from '../settings.ts';
-import { checkEndpoint, withDatabase } from './database.ts';
+import { checkEndpoint, knownEndpoint, withDatabase } from './database.ts';
 
 /** Over all result sets. */
 const MAX_ROWS = 5000;
@@ -46,7 +46,8 @@ async function resultSetsOf(
   let [rowsLeft, bytesLeft, outputTruncated] = [MAX_ROWS, MAX_OUTPUT_BYTES, false];
   const resultSets: JsonObject[] = [];
   for (const result of results) {
-    const found = resultToJson(await job.session.result(limit(result, Math.max(rowsLeft, 0) + 1)));
+    const read = await job.session.rows(limit(result, Math.max(rowsLeft, 0) + 1));
+    const found = read.map((row) => outputRow(row, result.columns));
     const rows = found.filter((row) => {
       bytesLeft -= Buffer.byteLength(JSON.stringify(row)) + 1;
       return --rowsLeft >= 0 && bytesLeft >= 0;
@@ -148,9 +149,7 @@ function runScripts(activity: JsonObject, context: ActivityContext): Promise<Jso
 export const activityType: ActivityType = {
   async check(activity, context) {
     checkEndpoint(activity, context);
-    const isBound = bindingOf(context.config, {
-      linkedService: textAt(activity, 'linkedServiceName', 'referenceName'),
-    });
+    const isBound = bindingOf(context.config, knownEndpoint(activity, context));
     if (isBound || !Array.isArray(settingsOf(activity).get('scripts') ?? [])) return;
     const { checkPipelineSql } = await import('../../sql/tsql/pipeline-sql.ts');
     for (const [index, block] of blocksOf(activity).entries()) {

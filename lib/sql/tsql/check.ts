@@ -5,7 +5,7 @@ import { literal } from '../../plan/expressions.ts';
 import { STRING } from '../../plan/types.ts';
 import { parseAddress } from '../../stores/lake/lake.ts';
 import { checkChange } from '../core/bind/changes.ts';
-import { bindInsert, type StoreRules } from '../core/bind/insert.ts';
+import type { StoreRules } from '../core/bind/insert.ts';
 import { UNKNOWN_ROWS } from '../core/bind/scope.ts';
 import { UNKNOWN } from '../core/bind/unknown.ts';
 import type { Expression } from '../core/syntax/expressions.ts';
@@ -17,6 +17,7 @@ import { checkAddition, warnOfForeignKeys } from './execution/alter-table.ts';
 import { checkCopyOptions } from './execution/copy-into.ts';
 import { checkExternalOptions, checkResource } from './execution/definitions.ts';
 import { innerStatements } from './execution/interpreter.ts';
+import { chainOf } from './execution/output.ts';
 import { checkProcedureName, parseDynamic } from './execution/procedures.ts';
 import { variableName } from './parameters.ts';
 import { parseExpression, parseParameterList, parseScript } from './syntax/script.ts';
@@ -97,10 +98,9 @@ class Checker {
           await this.#assignment(name, undefined);
         return binder.query(statement.query);
       case 'change': {
-        const { change } = statement;
-        return change.kind === 'insert'
-          ? bindInsert(binder, change, undefined, ANY_TABLE)
-          : checkChange(binder, change, ANY_TABLE);
+        const chain = chainOf(statement.change);
+        await checkChange(binder, chain?.first ?? statement.change, ANY_TABLE);
+        return chain && checkChange(binderFor({ ...context, output: UNKNOWN_ROWS }), chain.insert, ANY_TABLE);
       }
       case 'copy':
         checkCopyOptions(statement.options);

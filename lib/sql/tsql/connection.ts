@@ -8,9 +8,10 @@ import type { Job } from '../../runtime/job.ts';
 import { type CatalogObject, DEFAULT_SCHEMA, type ObjectName as FullName } from '../../warehouse/catalog.ts';
 import { Warehouse } from '../../warehouse/warehouse.ts';
 import { settingFor } from '../../workspace/config.ts';
+import type { Rows } from '../core/bind/scope.ts';
 import type { OpenOptions } from './database.ts';
 import { Journal } from './journal.ts';
-import type { ObjectName } from './syntax/statements.ts';
+import type { ObjectName, Statement } from './syntax/statements.ts';
 
 /** Where a statement stands: in a batch, a procedure, a view or a function. */
 export interface Context {
@@ -21,6 +22,12 @@ export interface Context {
   readonly variables: Map<string, Expr>;
   /** How many modules enclose it. */
   readonly depth: number;
+  /** The object id of the procedure under way. */
+  readonly procedureId?: number;
+  /** SET XACT_ABORT, which ends with the module that sets it. */
+  abortsOnError?: boolean;
+  /** What the change that is nested in an INSERT gave. */
+  readonly output?: Rows;
 }
 
 export interface LiveContext extends Context {
@@ -81,6 +88,10 @@ export class Connection {
   rowsAffected = 0;
   rowCount = 0;
   transactionCount = 0;
+  /** An error has left the transaction fit only to be rolled back. */
+  isDoomed = false;
+  /** The statement under way, whose hints hold for the views that it reads too. */
+  statement: Statement | undefined;
   lastIdentity: string | null = null;
   /** The label of the table for which IDENTITY_INSERT is on. */
   identityInsert: string | undefined;
@@ -158,8 +169,27 @@ export class Connection {
       );
   }
 
+  refuseIfDoomed(): void {
+    if (!this.isDoomed) return;
+    throw new InvalidError(
+      'DoomedTransaction',
+      'The current transaction cannot be committed and cannot support operations that write. Roll back the transaction.',
+    );
+  }
+
+  async begin(): Promise<void> {
+    if (this.transactionCount++ === 0) await this.journal.save();
+    this.warehouse.begin();
+  }
+
+  async commit(): Promise<void> {
+    this.refuseIfDoomed();
+    if (--this.transactionCount === 0) await this.journal.step(() => this.warehouse.commit());
+  }
+
   rollBack(): void {
     this.warehouse.rollback();
     this.transactionCount = 0;
+    this.isDoomed = false;
   }
 }

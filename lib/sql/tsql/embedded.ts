@@ -87,6 +87,7 @@ export class EmbeddedDatabase implements SqlDatabase {
     const select = only?.kind === 'query' && others.length === 0 ? firstSelect(only.query) : undefined;
     if (only?.kind !== 'query' || !select || select.into || select.assigns)
       return (await this.execute(command)).results[0] ?? values([], []);
+    this.#connection.statement = only;
     return withDistinctNames((await binderFor(await this.#contextWith(command)).query(only.query)).relation);
   }
 
@@ -125,11 +126,12 @@ export class EmbeddedDatabase implements SqlDatabase {
     return context;
   }
 
-  /** Variables end with their batch. Parameters and the current database go on to the next. */
+  /** Variables end with their batch. Parameters, settings and the current database go on to the next. */
   async #runBatch(statements: Batch['statements'], parameters: LiveContext): Promise<void> {
-    const context = { ...this.#context(), variables: new Map(parameters.variables) };
+    const context = { ...parameters, database: this.#database, variables: new Map(parameters.variables) };
     await runBody(statements, context);
     this.#database = context.database;
+    parameters.abortsOnError = context.abortsOnError;
     for (const name of parameters.variables.keys()) parameters.variables.set(name, variableIn(context, name));
     const tables = this.#connection.temporaries[0];
     for (const name of tables?.keys() ?? []) if (name.startsWith('@')) tables?.delete(name);

@@ -38,12 +38,23 @@ const NUMBERS: readonly (readonly [RegExp, number])[] = [
   [/^Subquery returned more than 1 value/, 512],
   [/^The merge would change one row/, 8672],
   [/^Syntax error/, 102],
+  [/^The transaction was deadlocked/, 1205],
+  [/^The statement terminated. The maximum recursion/, 530],
+  [/^The current transaction cannot be committed/, 3930],
 ];
 
 export function numbersOf(error: MyelinError): ErrorNumbers {
   if (error instanceof RaisedError) return error.numbers;
   const [, number = USER_ERROR] = NUMBERS.find(([start]) => start.test(error.message)) ?? [];
   return { number, severity: USER_SEVERITY, state: 1 };
+}
+
+/** A failed conversion or a deadlock dooms its transaction even without XACT_ABORT. */
+export function alwaysAborts(error: unknown): boolean {
+  return (
+    error instanceof MyelinError &&
+    (error.code === 'Deadlock' || error.message.startsWith('Conversion failed'))
+  );
 }
 
 const ENGINE_TYPES: Readonly<Record<string, string>> = { INT16: 'smallint', INT32: 'int', INT64: 'bigint' };

@@ -13,6 +13,9 @@ async function check(script: string) {
 }
 
 const READY = [
+  'INSERT d SELECT a FROM (MERGE d USING s ON d.a = s.a WHEN MATCHED THEN DELETE OUTPUT $action AS b, s.a) c',
+  'WITH c AS (SELECT *, ROW_NUMBER() OVER (ORDER BY a) AS n FROM t) DELETE c WHERE n > 1',
+  'SELECT a, (SELECT b FROM u ORDER BY b FOR JSON PATH) AS c FROM t FOR JSON PATH',
   "SELECT TOP 10 a.x + 1, DATEADD(day, 1, CAST(y + 1 AS date)), dbo.f(z) FROM t a JOIN u ON a.id = u.id WHERE s LIKE 'a%' ORDER BY 1",
   "SELECT r.filepath(1), id FROM OPENROWSET(BULK 'https://a.dfs.core.windows.net/c/*/x.csv', FORMAT = 'CSV') WITH (id int 2) AS r",
   'CREATE PROC p @a int = 1 AS BEGIN TRY BEGIN TRAN; MERGE t USING s ON t.id = s.id WHEN MATCHED THEN UPDATE SET x = @a; COMMIT END TRY BEGIN CATCH ROLLBACK; THROW; END CATCH',
@@ -36,7 +39,8 @@ describe('checking T-SQL without data', () => {
     ['DECLARE c CURSOR FOR SELECT 1', 'cursors'],
     ['SET DATEFIRST 1', 'SET DATEFIRST other than 7'],
     ['SELECT CAST(x AS xml) FROM t', 'type xml'],
-    ['WITH r AS (SELECT 1 AS n UNION ALL SELECT n + 1 FROM r WHERE n < 5) SELECT * FROM r', 'recursive'],
+    ['WITH r AS (SELECT 1 AS n UNION ALL SELECT CHECKSUM(n) FROM r) SELECT * FROM r', 'CHECKSUM'],
+    ['DELETE t OUTPUT CHECKSUM(deleted.a) INTO u', 'CHECKSUM'],
     ["SELECT * FROM OPENROWSET(BULK 'https://example.com/x.csv', FORMAT = 'CSV') r", 'outside Azure Storage'],
   ])('names what is missing in %s', async (script, feature) => {
     expect(await check(script)).toEqual({ status: 'unsupported', text: expect.stringContaining(feature) });
@@ -80,7 +84,7 @@ describe('checking T-SQL without data', () => {
     const [bound, local] = await validate(workspace, config);
     expect(bound?.status).toBe('ready');
     expect(local?.diagnostics).toMatchObject([
-      { file: 'sqlscript/Local.json', part: 'script', line: 2, feature: 'FOR XML' },
+      { file: 'sqlscript/Local.json', part: 'script', line: 2, feature: "FOR XML other than PATH('')" },
     ]);
   });
 

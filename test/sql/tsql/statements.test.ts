@@ -93,10 +93,13 @@ describe('T-SQL batches', () => {
     ['CREATE PROC p @a int AS RETURN\nGO\nEXEC p', "expects parameter '@a'"],
     ['CREATE PROC p AS EXEC p\nGO\nEXEC p', 'nesting level exceeded (limit 32)'],
     ['CREATE VIEW v AS SELECT * FROM v\nGO\nSELECT * FROM v', 'nesting level exceeded (limit 32)'],
-    ['WITH c AS (SELECT 1 AS x) DELETE c', 'Not supported: changing rows through a common table'],
+    ['WITH c AS (SELECT 1 AS x) DELETE c', 'Not supported: changing rows through a query'],
     ['COMMIT', 'no corresponding BEGIN TRANSACTION'],
     ['BEGIN TRY SELECT CHECKSUM(1) END TRY BEGIN CATCH END CATCH', 'Not supported: T-SQL function CHECKSUM'],
-    [`${STOCK} DECLARE @s varchar(9) = '' SELECT @s += name FROM t`, 'Not supported: accumulating rows'],
+    [
+      `${STOCK} DECLARE @n int = 0 SELECT @n = SUM(@n) FROM t GROUP BY id`,
+      'Not supported: accumulating rows',
+    ],
   ])('refuses %j', async (script, message) => {
     expect(await warehouse.failure(script)).toContain(message);
   });

@@ -1,28 +1,43 @@
-import { present, UnsupportedError } from '../../../core/errors.ts';
+import { InvalidError, present, UnsupportedError } from '../../../core/errors.ts';
 import { sameName } from '../../../core/names.ts';
 import { type Change, type ChangeTarget, type Clause, merge } from '../../../formats/delta/change.ts';
-import { filter } from '../../../plan/build.ts';
-import { type Column, type Expr, TRUE } from '../../../plan/expressions.ts';
+import { filter, project } from '../../../plan/build.ts';
+import { type Column, type Expr, literal, TRUE } from '../../../plan/expressions.ts';
 import { and, isNotNull } from '../../../plan/operators.ts';
-import type { Assignment, Delete, Merge, MergeAction, MergeClause, Update } from '../syntax/changes.ts';
+import type { Relation } from '../../../plan/relations.ts';
+import { sameExpr } from '../../../plan/walk.ts';
+import type {
+  Assignment,
+  ChangeStatement,
+  Delete,
+  Insert,
+  Merge,
+  MergeAction,
+  MergeClause,
+  Update,
+} from '../syntax/changes.ts';
 import type { Expression } from '../syntax/expressions.ts';
-import type { NamedTable, TableSource } from '../syntax/queries.ts';
+import type { TableSource } from '../syntax/queries.ts';
 import { refuseAggregates } from './aggregation.ts';
 import type { Binder } from './binder.ts';
-import { checkValueCount, columnsNamed, isDefault, type StoreRules, stored } from './insert.ts';
+import { bindLayers, ROW_ID, targetPath } from './change-target.ts';
+import { bindInsert, checkValueCount, columnsNamed, isDefault, type StoreRules, stored } from './insert.ts';
 import { bothSides } from './joins.ts';
+import { sortAndLimit } from './limit.ts';
+import { bindOutput, checkOutput } from './output.ts';
 import {
+  aliased,
+  type Entry,
   findEntry,
-  hasQualifier,
   type Rows,
   type Scope,
   scopeOf,
   UNKNOWN_ROWS,
   unknownColumn,
+  visibleEntries,
 } from './scope.ts';
 import { bindRowCondition } from './select.ts';
 import { inOrder, located } from './steps.ts';
-import { commonTable } from './tables.ts';
 
 export type RowChange = Update | Delete | Merge;
 
@@ -31,27 +46,14 @@ export interface Target extends ChangeTarget {
   readonly qualifier: readonly string[];
   /** With schema evolution, `UPDATE SET *` and `INSERT *` pass over columns that the source lacks. */
   readonly evolves?: boolean;
-}
-
-function namedTables(source: TableSource): NamedTable[] {
-  if (source.kind === 'join') return [source.left, source.right].flatMap(namedTables);
-  return source.kind === 'table' ? [source] : [];
-}
-
-/** The table to change. In `UPDATE t ... FROM`, `t` may be an alias or a table of the FROM clause. */
-export function changedTable(statement: RowChange): NamedTable {
-  const { target } = statement;
-  const tables = statement.kind !== 'merge' && statement.from ? namedTables(statement.from) : [];
-  const isSame = ({ name }: NamedTable): boolean =>
-    hasQualifier({ qualifier: name }, target.name) || hasQualifier({ qualifier: target.name }, name);
-  const byAlias = tables.find(({ alias }) => alias && hasQualifier({ qualifier: [alias.name] }, target.name));
-  return byAlias ?? tables.find((table) => !table.alias && isSame(table)) ?? tables.find(isSame) ?? target;
+  /** Takes the rows of an OUTPUT clause, which can be read only until it returns. */
+  readonly onOutput?: (rows: Relation) => Promise<void>;
 }
 
 /** What `changeDelta` is to do. Use a new binder for each attempt. */
 export async function bindChange(
   binder: Binder,
-  statement: RowChange,
+  statement: ChangeStatement,
   target: Target,
   rules: StoreRules,
 ): Promise<Change> {
@@ -59,14 +61,21 @@ export async function bindChange(
 }
 
 /** Binds all that can be bound when the table is unknown. */
-export async function checkChange(binder: Binder, statement: RowChange, rules: StoreRules): Promise<void> {
+export async function checkChange(
+  binder: Binder,
+  statement: ChangeStatement,
+  rules: StoreRules,
+): Promise<void> {
   await new ChangeBinder(binder, rules).bind(statement);
+  await checkOutput(binder, statement.output);
 }
 
 class ChangeBinder {
   readonly #binder: Binder;
   readonly #rules: StoreRules;
   readonly #target: Target | undefined;
+  /** The table as the statement sees it, if that is through a common or derived table. */
+  #through: Rows | undefined;
 
   constructor(binder: Binder, rules: StoreRules, target?: Target) {
     this.#binder = binder;
@@ -74,27 +83,66 @@ class ChangeBinder {
     this.#target = target;
   }
 
-  bind(statement: RowChange): Promise<Change | undefined> {
+  bind(statement: ChangeStatement): Promise<Change | undefined> {
     return located(statement, async () => {
+      const path = targetPath(statement);
+      if (statement.kind === 'insert') return this.#insert(statement);
       const ctes = await this.#binder.with(statement.ctes);
-      const node = changedTable(statement);
-      if (commonTable(node, ctes))
-        throw new UnsupportedError('changing rows through a common table expression');
-      const scope: Scope = { entries: [], outer: ctes, target: { node, rows: this.#rows() } };
+      const rows = await bindLayers(this.#binder, path, this.#rows(), ctes);
+      if (path.layers.length > 0) this.#through = path.node.alias ? aliased(rows, path.node.alias) : rows;
+      const scope: Scope = { entries: [], outer: ctes, target: { node: path.node, rows } };
       return statement.kind === 'merge'
         ? this.#merge(statement, scope)
-        : this.#change(statement, node, scope);
+        : this.#change(statement, path.node, scope);
     });
   }
 
   #rows(): Rows {
     if (!this.#target) return UNKNOWN_ROWS;
-    const { relation, columns, qualifier } = this.#target;
-    return { relation, entries: columns.map((expr) => ({ name: expr.name, expr, qualifier })) };
+    const { relation, columns, rowId, qualifier } = this.#target;
+    const entries = columns.map((expr) => ({ name: expr.name, expr, qualifier }));
+    return { relation, entries: [...entries, { name: ROW_ID, expr: rowId, qualifier, hidden: 'always' }] };
   }
 
-  async #change(statement: Update | Delete, node: NamedTable, outer: Scope): Promise<Change | undefined> {
-    const { from, target, where } = statement;
+  /** The table's own names for columns that the statement names. */
+  #ownNames(names: readonly string[]): readonly string[] {
+    const through = this.#through;
+    if (!through || !this.#target) return names;
+    return names.map((name) => {
+      const { expr } = findEntry(through.entries, [], name) ?? {};
+      if (!expr) throw unknownColumn(scopeOf(through), [name]);
+      const column = this.#target?.columns.find((own) => sameExpr(own, expr));
+      if (column) return column.name;
+      throw new InvalidError(
+        'NotUpdatable',
+        `'${name}' cannot be changed: it is computed, or is another table's.`,
+      );
+    });
+  }
+
+  #report({ output }: ChangeStatement, entries: readonly Entry[]): Change['report'] {
+    if (!output || !this.#target) return undefined;
+    const { columns, onOutput } = this.#target;
+    const target = this.#through ?? this.#rows();
+    const others = entries.filter(({ expr }) => !target.entries.some((own) => sameExpr(own.expr, expr)));
+    return async (changed) =>
+      onOutput?.(await bindOutput(this.#binder, output, changed, { columns, target, others }));
+  }
+
+  async #insert(statement: Insert): Promise<Change | undefined> {
+    const source = await bindInsert(this.#binder, statement, this.#target?.columns, this.#rules);
+    if (!this.#target) return undefined;
+    const { rowId } = this.#target;
+    const rows = project(source, [...source.columns, { name: ROW_ID, expr: literal(null, rowId.type) }]);
+    return {
+      rows: { ...rows, columns: [...source.columns, rowId] },
+      clauses: [{ action: 'insert', values: new Map(source.columns.entries()) }],
+      report: this.#report(statement, []),
+    };
+  }
+
+  async #change(statement: Update | Delete, node: TableSource, outer: Scope): Promise<Change | undefined> {
+    const { from, target, where, top } = statement;
     const source: TableSource =
       from && node === target ? { kind: 'join', type: 'cross', left: node, right: from } : (from ?? node);
     const rows = await this.#binder.from(source, outer);
@@ -103,11 +151,20 @@ class ChangeBinder {
     const values =
       statement.kind === 'update' ? await this.#assigned(statement.assignments, scope) : undefined;
     // An outer join may give rows that are not the table's.
+    const isOwn = this.#target && (from || this.#through) ? [isNotNull(this.#target.rowId)] : [];
+    const chosen = await sortAndLimit(
+      this.#binder,
+      filter(rows.relation, and(condition, ...isOwn)),
+      [],
+      top,
+      outer,
+    );
     return (
       this.#target && {
-        rows: filter(rows.relation, from ? and(condition, isNotNull(this.#target.rowId)) : condition),
+        rows: chosen,
         clauses: [{ action: statement.kind, values }],
         duplicates: 'any',
+        report: this.#report(statement, rows.entries),
       }
     );
   }
@@ -130,17 +187,22 @@ class ChangeBinder {
     const matched = await clauses('matched', both);
     const notMatched = await clauses('not matched', scopeOf(source, outer));
     const notMatchedBySource = await clauses('not matched by source', scopeOf(target, outer));
-    return (
-      this.#target && merge(this.#target, source.relation, on, { matched, notMatched, notMatchedBySource })
-    );
+    if (!this.#target) return undefined;
+    const seen = { ...this.#target, relation: target.relation };
+    return {
+      ...merge(seen, source.relation, on, { matched, notMatched, notMatchedBySource }),
+      report: this.#report(statement, source.entries),
+    };
   }
 
   async #mergeValues(action: MergeAction, scope: Scope, source: Rows): Promise<Clause['values']> {
     if (action.kind === 'delete') return undefined;
     if (action.kind === 'update')
       return action.assignments ? this.#assigned(action.assignments, scope) : this.#copied(source);
-    const { columns: names, values: nodes } = action;
-    const columns = this.#target && columnsNamed(this.#target.columns, names, this.#rules);
+    const { values: nodes } = action;
+    const names = action.columns ?? (this.#through && visibleEntries(this.#through).map(({ name }) => name));
+    const columns =
+      this.#target && columnsNamed(this.#target.columns, names && this.#ownNames(names), this.#rules);
     if (columns && nodes) checkValueCount(columns, nodes.length);
     const values = nodes ? await this.#values(nodes, columns, scope) : await this.#copied(source);
     for (const [index, column] of this.#target?.columns.entries() ?? []) {
@@ -168,7 +230,7 @@ class ChangeBinder {
       }
       return present(column.at(-1));
     });
-    const columns = this.#target && columnsNamed(this.#target.columns, names, this.#rules);
+    const columns = this.#target && columnsNamed(this.#target.columns, this.#ownNames(names), this.#rules);
     return this.#values(
       assignments.map(({ value }) => value),
       columns,

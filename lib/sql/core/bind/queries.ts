@@ -12,8 +12,10 @@ import { bindValues } from './values.ts';
 
 export async function bindQuery(binder: Binder, body: QueryBody, outer: Scope): Promise<Rows> {
   switch (body.kind) {
-    case 'query':
-      return bindOrdered(binder, body, await binder.with(body.ctes, outer));
+    case 'query': {
+      const rows = await bindOrdered(binder, body, await binder.with(body.ctes, outer));
+      return (body.textForm && binder.semantics.textOf?.(rows, body)) || rows;
+    }
     case 'select':
       return bindSelect(binder, { ...body, limit: body.top }, outer);
     case 'values':
@@ -59,7 +61,8 @@ export async function bindCommonTables(
     await located(table, async () => {
       if (ctes.has(foldName(table.name)))
         throw new InvalidError('DuplicateName', `WITH defines '${table.name}' twice.`);
-      ctes.set(foldName(table.name), aliased(await binder.query(table.query, scope), table));
+      const rows = await binder.semantics.commonTable?.(table, scope, binder);
+      ctes.set(foldName(table.name), aliased(rows ?? (await binder.query(table.query, scope)), table));
     });
   }
   return scope;

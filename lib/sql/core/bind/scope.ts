@@ -5,7 +5,7 @@ import type { Expr } from '../../../plan/expressions.ts';
 import type { Relation } from '../../../plan/relations.ts';
 import { sameExpr } from '../../../plan/walk.ts';
 import type { WindowSpec } from '../syntax/expressions.ts';
-import type { NamedTable, TableAlias } from '../syntax/queries.ts';
+import type { TableAlias, TableSource } from '../syntax/queries.ts';
 import { isUnknown, UNKNOWN } from './unknown.ts';
 
 /** Something that a name can mean. */
@@ -40,7 +40,7 @@ export interface Scope {
   readonly windows?: ReadonlyMap<string, WindowSpec>;
   readonly broadcasts?: ReadonlySet<string>;
   /** The place in a FROM clause where the table that UPDATE or DELETE changes is read. */
-  readonly target?: { readonly node: NamedTable; readonly rows: Rows };
+  readonly target?: { readonly node: TableSource; readonly rows: Rows };
 }
 
 export const EMPTY_SCOPE: Scope = { entries: [] };

@@ -1,7 +1,7 @@
 import type { CallModifiers, Column, Expr } from '../../../plan/expressions.ts';
 import type { Relation } from '../../../plan/relations.ts';
 import type { Cast, Expression, FunctionCall, Name, Operator, Variable } from '../syntax/expressions.ts';
-import type { DialectTable, NamedTable, TableFunction } from '../syntax/queries.ts';
+import type { CommonTable, DialectTable, NamedTable, Query, TableFunction } from '../syntax/queries.ts';
 import type { Binder } from './binder.ts';
 import type { Match, Rows, Scope } from './scope.ts';
 
@@ -41,6 +41,10 @@ export interface Semantics {
   table(node: NamedTable, binder: Binder): Eventually<Rows>;
   /** The scope has the left side's columns under APPLY or LATERAL. The core applies the alias. */
   tableSource(node: TableFunction | DialectTable, scope: Scope, binder: Binder): Eventually<Rows>;
+  /** Tried first on every table of a WITH clause, for a dialect in which one may read itself. */
+  commonTable?(table: CommonTable, scope: Scope, binder: Binder): Promise<Rows | undefined>;
+  /** The result of a query that has a `textForm`, from its rows. */
+  textOf?(rows: Rows, query: Query): Rows;
 
   /** Tried first on every node, for what needs its syntax or the scope. */
   expression?(node: Expression, scope: Scope, binder: Binder): Eventually<Expr | undefined>;

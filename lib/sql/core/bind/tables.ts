@@ -23,9 +23,9 @@ async function bindUnaliased(
   source: Exclude<TableSource, LateralView>,
   outer: Scope,
 ): Promise<Rows> {
+  for (const { target } of levelsOf(outer)) if (target?.node === source) return target.rows;
   switch (source.kind) {
     case 'table':
-      if (source === outer.target?.node) return outer.target.rows;
       return binder.unshared(
         commonTable(source, outer) ?? (await binder.semantics.table(source, binder)),
         outer,
@@ -44,7 +44,7 @@ async function bindUnaliased(
   }
 }
 
-export function commonTable({ name }: NamedTable, scope: Scope): Rows | undefined {
+function commonTable({ name }: NamedTable, scope: Scope): Rows | undefined {
   const key = foldName(name.join('.'));
   return name.length === 1
     ? [...levelsOf(scope)].find(({ ctes }) => ctes?.has(key))?.ctes?.get(key)

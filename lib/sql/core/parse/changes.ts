@@ -6,14 +6,16 @@ import type {
   Merge,
   MergeAction,
   MergeClause,
+  Output,
   Update,
 } from '../syntax/changes.ts';
 import type { CommonTable, NamedTable } from '../syntax/queries.ts';
 import type { Parser } from './parser.ts';
-import { parseAssigned, parseValueOrDefault, skipQueryOptions } from './queries.ts';
+import { parseAssigned, parseSelectItem, parseTop, parseValueOrDefault } from './queries.ts';
+import { parseQueryOptions } from './query-endings.ts';
 import { parseAlias, parseTableName, skipTableHints } from './tables.ts';
 
-type Head = Pick<ChangeStatement, 'ctes' | 'at'>;
+type Head = Pick<ChangeStatement, 'ctes' | 'top' | 'at'>;
 
 const STATEMENTS: Readonly<Record<string, (parser: Parser, head: Head) => ChangeStatement>> = {
   INSERT: parseInsert,
@@ -27,23 +29,31 @@ export function parseChange(parser: Parser, ctes: readonly CommonTable[] = []): 
   const parse = STATEMENTS[parser.peek().key];
   if (!parse) return undefined;
   const { at, key } = parser.next();
-  if (parser.has('top') && parser.is('TOP')) parser.unsupported(`${key} TOP`);
-  const statement = parse(parser, { ctes, at });
-  refuseOutput(parser);
-  skipQueryOptions(parser);
-  return statement;
+  if (parser.has('top') && parser.is('TOP') && (key === 'INSERT' || key === 'MERGE'))
+    parser.unsupported(`${key} TOP`);
+  return { ...parse(parser, { ctes, top: parseTop(parser), at }), ...parseQueryOptions(parser) };
 }
 
-function refuseOutput(parser: Parser): void {
-  if (parser.has('change from') && parser.is('OUTPUT')) parser.unsupported('the OUTPUT clause');
+function isOutput(parser: Parser): boolean {
+  return parser.has('change from') && parser.is('OUTPUT');
+}
+
+function parseOutput(parser: Parser): Output | undefined {
+  if (!isOutput(parser)) return undefined;
+  parser.next();
+  const items = parser.list(() => parseSelectItem(parser));
+  if (!parser.accept('INTO')) return { items };
+  const into = { table: parseTarget(parser, { aliased: false }), columns: parseColumnList(parser) };
+  if (isOutput(parser)) parser.unsupported('two OUTPUT clauses in one statement');
+  return { items, into };
 }
 
 function parseTarget(parser: Parser, { aliased = true } = {}): NamedTable {
   const { at } = parser;
   const name = parseTableName(parser);
   skipTableHints(parser);
-  refuseOutput(parser);
-  const alias = aliased && !parser.is('SET') && !parser.is('USING') ? parseAlias(parser) : undefined;
+  const goesOn = parser.is('SET') || parser.is('USING') || isOutput(parser);
+  const alias = aliased && !goesOn ? parseAlias(parser) : undefined;
   return { kind: 'table', name, alias, at };
 }
 
@@ -71,11 +81,11 @@ function parseInsert(parser: Parser, head: Head): Insert {
   const partition = parsePartition(parser);
   const columns = parseColumnList(parser);
   const byName = parser.accept('BY', 'NAME');
-  refuseOutput(parser);
+  const output = parseOutput(parser);
   if (parser.is('EXEC') || parser.is('EXECUTE')) parser.unsupported('INSERT ... EXECUTE');
   if (parser.is('REPLACE', 'WHERE')) parser.unsupported('INSERT ... REPLACE WHERE');
   const source = parser.accept('DEFAULT', 'VALUES') ? undefined : parser.query();
-  return { kind: 'insert', ...head, target, columns, source, overwrite, byName, partition };
+  return { kind: 'insert', ...head, target, columns, source, overwrite, byName, partition, output };
 }
 
 function parseAssignments(parser: Parser): Assignment[] {
@@ -87,9 +97,9 @@ function parseAssignments(parser: Parser): Assignment[] {
   });
 }
 
-function parseRowChoice(parser: Parser): Pick<Delete, 'from' | 'where'> {
-  refuseOutput(parser);
+function parseRowChoice(parser: Parser): Pick<Delete, 'output' | 'from' | 'where'> {
   return {
+    output: parseOutput(parser),
     from: parser.has('change from') && parser.accept('FROM') ? parser.from() : undefined,
     where: parser.accept('WHERE') ? parser.expression() : undefined,
   };
@@ -121,7 +131,7 @@ function parseMerge(parser: Parser, head: Head): Merge {
   const on = parser.expression();
   const clauses = [parseMergeClause(parser)];
   while (parser.is('WHEN')) clauses.push(parseMergeClause(parser));
-  return { kind: 'merge', ...head, target, source, on, clauses };
+  return { kind: 'merge', ...head, target, source, on, clauses, output: parseOutput(parser) };
 }
 
 function parseMergeClause(parser: Parser): MergeClause {

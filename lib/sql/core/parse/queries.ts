@@ -21,6 +21,7 @@ import {
 import { parseOrderBy, parseSortItems, parseWindow } from './calls.ts';
 import { parseGrouping } from './grouping.ts';
 import type { Parser } from './parser.ts';
+import { parseQueryOptions, parseTextForm } from './query-endings.ts';
 import { isBareAlias, parseAlias, parseTableName } from './tables.ts';
 
 /** A WITH clause, or no tables where there is none. */
@@ -42,15 +43,8 @@ export function parseQuery(parser: Parser, ctes: readonly CommonTable[] = parseC
   const body = parseCombined(parser, ['UNION', 'EXCEPT', 'MINUS'], intersections);
   const orderBy = [...parseOrderBy(parser), ...parseLayout(parser)];
   const limit = parser.has('limit') ? parseLimit(parser) : parseFetch(parser);
-  if (parser.has('tuning clauses') && (parser.is('FOR', 'JSON') || parser.is('FOR', 'XML'))) {
-    parser.unsupported(`FOR ${parser.peek(1).key}`);
-  }
-  skipQueryOptions(parser);
-  return { kind: 'query', ctes, body, orderBy, limit, at };
-}
-
-export function skipQueryOptions(parser: Parser): void {
-  if (parser.has('tuning clauses') && parser.accept('OPTION')) parser.skipParentheses();
+  const textForm = parseTextForm(parser);
+  return { kind: 'query', ctes, body, orderBy, limit, textForm, ...parseQueryOptions(parser), at };
 }
 
 const SET_OPERATORS = { UNION: 'union', INTERSECT: 'intersect', EXCEPT: 'except', MINUS: 'except' } as const;
@@ -144,7 +138,7 @@ function parseNamedWindow(parser: Parser): [string, WindowSpec] {
   return [name, parseWindow(parser)];
 }
 
-function parseTop(parser: Parser): Limit | undefined {
+export function parseTop(parser: Parser): Limit | undefined {
   if (!parser.has('top') || !parser.accept('TOP')) return undefined;
   if (!parser.is('(') && parser.peek().kind !== 'number') parser.fail('a number of rows');
   const count = parser.is('(') ? parseCount(parser) : parser.grammar.literal(parser.next());

@@ -1,5 +1,5 @@
 import type { Expression, Located } from './expressions.ts';
-import type { CommonTable, NamedTable, Query, TableSource } from './queries.ts';
+import type { CommonTable, Limit, NamedTable, Query, QueryOptions, TableSource } from './queries.ts';
 
 /** A value of DEFAULT is the call `default()`. */
 export interface Assignment extends Located {
@@ -7,10 +7,18 @@ export interface Assignment extends Located {
   readonly value: Expression;
 }
 
-interface Statement<Kind extends string> extends Located {
+/** T-SQL's OUTPUT clause. */
+export interface Output {
+  readonly items: readonly Expression[];
+  readonly into?: { readonly table: NamedTable; readonly columns?: readonly string[] };
+}
+
+interface Statement<Kind extends string> extends Located, QueryOptions {
   readonly kind: Kind;
   readonly ctes: readonly CommonTable[];
   readonly target: NamedTable;
+  readonly top?: Limit;
+  readonly output?: Output;
 }
 
 export interface Insert extends Statement<'insert'> {

@@ -122,12 +122,29 @@ export interface CommonTable extends TableAlias, Located {
   readonly query: Query;
 }
 
-export interface Query extends Located {
+/** The one hint of OPTION (...) that changes a result. */
+export interface QueryOptions {
+  readonly maxRecursion?: number;
+}
+
+/** FOR JSON or FOR XML, which makes one text of all the rows. */
+export type TextForm =
+  | { readonly kind: 'xml' }
+  | {
+      readonly kind: 'json';
+      readonly auto: boolean;
+      readonly root?: string;
+      readonly includesNulls?: boolean;
+      readonly unwrapped?: boolean;
+    };
+
+export interface Query extends Located, QueryOptions {
   readonly kind: 'query';
   readonly ctes: readonly CommonTable[];
   readonly body: QueryBody;
   readonly orderBy: readonly SortItem[];
   readonly limit?: Limit;
+  readonly textForm?: TextForm;
 }
 
 export function queryOf(body: QueryBody): Query {
@@ -139,4 +156,9 @@ export function firstSelect(body: QueryBody): Select | undefined {
   if (body.kind === 'select') return body;
   if (body.kind === 'query') return firstSelect(body.body);
   return body.kind === 'set' && body.inputs[0] ? firstSelect(body.inputs[0]) : undefined;
+}
+
+/** The tables that a FROM clause joins. */
+export function joinedTables(source: TableSource): TableSource[] {
+  return source.kind === 'join' ? [source.left, source.right].flatMap(joinedTables) : [source];
 }

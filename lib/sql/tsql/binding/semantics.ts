@@ -14,6 +14,7 @@ import { type Context, fullName, isTemporary, type LiveContext } from '../connec
 import { FUNCTIONS, MISSING_FUNCTIONS } from '../functions/catalogue.ts';
 import { applyOperator, condition } from '../functions/operators.ts';
 import { unify } from '../functions/parameters.ts';
+import { NESTED_CHANGE } from '../syntax/rowsets.ts';
 import type { ObjectName, RowsetSource } from '../syntax/statements.ts';
 import { equalityKey, orderKey } from '../types/collation.ts';
 import { convertTo } from '../types/convert.ts';
@@ -21,9 +22,11 @@ import { constantOf } from '../types/operation.ts';
 import { declaredOf, familyOf, withCollation } from '../types/types.ts';
 import { externalColumns, flattened, readExternalTable } from './files.ts';
 import { bindView, inlineFunction, openModule, passArguments, variableIn } from './modules.ts';
+import { bindRecursive } from './recursion.ts';
 import { bindRowset, rowsOfFiles, TABLE_FUNCTIONS } from './rowsets.ts';
 import { bindSessionFunction, isLive, SESSION_FUNCTIONS } from './session-functions.ts';
 import { findSystemView } from './system-views.ts';
+import { textOfRows } from './text-forms.ts';
 
 /** A binder serves one statement. */
 export function binderFor(context: Context): Binder {
@@ -35,7 +38,10 @@ function semanticsOf(context: Context): Semantics {
     aliasesInClauses: false,
     emptyPivotCellIsNull: false,
     table: async ({ name }) => inCollation(await readNamed(name, context), context),
+    commonTable: (table, scope, binder) => bindRecursive(table, scope, binder, context),
+    textOf: textOfRows,
     tableSource: async (node, scope, binder) => {
+      if (node.kind === 'dialect' && node.name === NESTED_CHANGE) return outputRows(context);
       const rows =
         node.kind === 'dialect'
           ? bindRowset(node.details as RowsetSource, scope, binder, context)
@@ -70,6 +76,14 @@ function semanticsOf(context: Context): Semantics {
     orderKey,
     columnName: () => '',
   };
+}
+
+function outputRows({ output }: Context): Rows {
+  if (output) return output;
+  throw new InvalidError(
+    'SyntaxError',
+    'A nested INSERT, UPDATE, DELETE or MERGE can only be the source of an INSERT.',
+  );
 }
 
 /** Text that has no collation of its own has the database's. */

@@ -180,6 +180,16 @@ const PRINCIPALS = empty(
 const ROLE_MEMBERS = empty('role_principal_id member_principal_id');
 const CREDENTIALS = empty('name credential_id credential_identity create_date modify_date');
 
+/** Scripts read these views for their thousands of rows, to make a table of numbers or dates. */
+function withoutSystemRows(read: SystemView): SystemView {
+  return (reader) => {
+    reader?.connection.job.warn(
+      'sys.all_objects and sys.all_columns list only your own objects, so they have far fewer rows than in Synapse. For a table of numbers, use GENERATE_SERIES or join lists of digits.',
+    );
+    return read(reader);
+  };
+}
+
 export const SYSTEM_VIEWS: Readonly<Record<string, SystemView>> = {
   'sys.databases': view<CurrentDatabase>(
     async ({ connection }) =>
@@ -195,7 +205,7 @@ export const SYSTEM_VIEWS: Readonly<Record<string, SystemView>> = {
   ),
   'sys.schemas': view(schemas, { name: nameColumn, schema_id: int(schemaId), principal_id: int(() => 1) }),
   'sys.objects': view(objectsOf(), OBJECT),
-  'sys.all_objects': view(objectsOf(), OBJECT),
+  'sys.all_objects': withoutSystemRows(view(objectsOf(), OBJECT)),
   'sys.sysobjects': view(objectsOf(), {
     name: text(({ name }) => name),
     id: int(objectId),
@@ -213,7 +223,7 @@ export const SYSTEM_VIEWS: Readonly<Record<string, SystemView>> = {
     definition: moduleText,
   }),
   'sys.columns': COLUMNS,
-  'sys.all_columns': COLUMNS,
+  'sys.all_columns': withoutSystemRows(COLUMNS),
   'sys.types': view(async () => TYPE_NAMES, {
     name: nameColumn,
     system_type_id: int((name) => TYPE_IDS[name]),

@@ -1,8 +1,11 @@
-import { InvalidError, UnsupportedError } from '../../../core/errors.ts';
+import { InvalidError } from '../../../core/errors.ts';
 import { sameName } from '../../../core/names.ts';
 import { changeDelta } from '../../../formats/delta/change.ts';
 import { writeDelta } from '../../../formats/delta/write.ts';
-import { bindChange, changedTable } from '../../core/bind/changes.ts';
+import type { Relation } from '../../../plan/relations.ts';
+import type { ResultSet } from '../../../plan/values.ts';
+import { targetPath } from '../../core/bind/change-target.ts';
+import { bindChange } from '../../core/bind/changes.ts';
 import { bindInsert } from '../../core/bind/insert.ts';
 import type { ChangeStatement, MergeAction } from '../../core/syntax/changes.ts';
 import { binderFor } from '../binding/semantics.ts';
@@ -12,7 +15,7 @@ import { identityOf } from '../table-metadata.ts';
 import { openWritable, type WritableTable } from './tables.ts';
 
 export function changedName(change: ChangeStatement): ObjectName {
-  return (change.kind === 'insert' ? change.target : changedTable(change)).name;
+  return targetPath(change).table.name;
 }
 
 function refuseIdentityValues(
@@ -44,20 +47,25 @@ function refuseIdentityValues(
   }
 }
 
-/** INSERT, UPDATE, DELETE or MERGE, in one commit. Gives the number of rows. */
-export async function runChange(change: ChangeStatement, context: LiveContext): Promise<number> {
-  const name = changedName(change);
-  if (change.ctes.some((common) => sameName(common.name, name.join('.')))) {
-    throw new UnsupportedError('changing rows through a common table expression');
-  }
-  const table = await openWritable(name, context);
+export interface Changed {
+  readonly rowCount: number;
+  /** The rows of the OUTPUT clause. Absent too if an earlier delivery made the change. */
+  readonly output?: ResultSet;
+}
+
+/** INSERT, UPDATE, DELETE or MERGE, in one commit. */
+export async function runChange(change: ChangeStatement, context: LiveContext): Promise<Changed> {
+  const table = await openWritable(changedName(change), context);
   const { delta, qualifier, fields, rules } = table;
   refuseIdentityValues(change, table, context);
-  const committed =
-    change.kind === 'insert'
-      ? writeDelta(delta, await bindInsert(binderFor(context), change, fields, rules), { mode: 'append' })
-      : changeDelta(delta, change.kind.toUpperCase(), (target) =>
-          bindChange(binderFor(context), change, { ...target, qualifier }, rules),
-        );
-  return (await committed).rowsAffected;
+  let output: ResultSet | undefined;
+  const onOutput = async (rows: Relation): Promise<void> => {
+    output = await context.connection.job.session.result(rows);
+  };
+  const { rowsAffected } = await (change.kind === 'insert' && !change.output
+    ? writeDelta(delta, await bindInsert(binderFor(context), change, fields, rules), { mode: 'append' })
+    : changeDelta(delta, change.kind.toUpperCase(), (target) =>
+        bindChange(binderFor(context), change, { ...target, qualifier, onOutput }, rules),
+      ));
+  return { rowCount: rowsAffected, output };
 }

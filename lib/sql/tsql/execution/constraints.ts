@@ -87,9 +87,9 @@ async function advanceIdentity(
     aggregate(rows, [], [{ name: 'last', expr: furthest }]),
   );
   const before = startsOver ? undefined : identity.last;
-  const isFurther =
-    written !== null &&
-    (before === undefined || BigInt(String(written)) > BigInt(before) === identity.step > 0);
+  // A key given by hand that lies before the seed, such as -1 for "unknown", does not move the count.
+  const reached = BigInt(before ?? identity.seed - identity.step);
+  const isFurther = written !== null && (BigInt(String(written)) - reached) * BigInt(identity.step) > 0n;
   const last = isFurther ? String(written) : before;
   if (last !== identity.last) context.connection.lastIdentity = last ?? null;
   const { actions } = reshape(next, {

@@ -6,13 +6,15 @@ import { TIME } from '../../../plan/types.ts';
 import { firstSelect, type Query } from '../../core/syntax/queries.ts';
 import { binderFor } from '../binding/semantics.ts';
 import { type LiveContext, MASTER } from '../connection.ts';
-import { inSqlTerms } from '../errors.ts';
+import { alwaysAborts, inSqlTerms } from '../errors.ts';
 import type { Statement, StatementOf } from '../syntax/statements.ts';
 import { INT } from '../types/types.ts';
+import { runWithOutput } from './output.ts';
 import { execute, executeText } from './procedures.ts';
 import { raiseError, throwError } from './raise.ts';
+import { assignFromQuery } from './select-assignment.ts';
 import { openWritable } from './tables.ts';
-import { assign, assignFromQuery, evaluate, evaluateText, holds } from './values.ts';
+import { assign, evaluate, evaluateText, holds } from './values.ts';
 import { asWrite, runWrite, type Write } from './writes.ts';
 
 /** How a statement leaves its block early. A number is what RETURN returns. */
@@ -52,13 +54,17 @@ async function runAll(statements: readonly Statement[], context: LiveContext): P
 }
 
 async function run(statement: Statement, context: LiveContext): Promise<Jump> {
-  context.connection.job.signal.throwIfAborted();
+  const { connection } = context;
+  connection.job.signal.throwIfAborted();
+  connection.statement = statement;
   try {
     const write = asWrite(statement);
     if (!write) return await runOther(statement as Exclude<Statement, Write>, context);
-    await runWrite(write, context);
+    await (write.kind === 'change' ? runWithOutput(write.change, context) : runWrite(write, context));
     return undefined;
   } catch (error) {
+    if (connection.transactionCount > 0 && (context.abortsOnError || alwaysAborts(error)))
+      connection.isDoomed = true;
     throw locate(inSqlTerms(error), statement.at ?? {});
   }
 }
@@ -126,6 +132,9 @@ async function runCommand(statement: Command, context: LiveContext): Promise<unk
           )
         : undefined;
       return;
+    case 'abort on error':
+      context.abortsOnError = statement.on;
+      return;
     case 'no effect':
       return statement.warning && connection.job.warn(statement.warning);
     case 'execute':
@@ -182,16 +191,12 @@ async function runTransaction(
   action: StatementOf<'transaction'>['action'],
   { connection }: LiveContext,
 ): Promise<void> {
-  if (action === 'begin') {
-    if (connection.transactionCount++ === 0) await connection.journal.save();
-    return connection.warehouse.begin();
-  }
+  if (action === 'begin') return connection.begin();
   if (connection.transactionCount === 0) {
     throw new InvalidError(
       'NoTransaction',
       `The ${action.toUpperCase()} TRANSACTION request has no corresponding BEGIN TRANSACTION.`,
     );
   }
-  if (action === 'rollback') return connection.rollBack();
-  if (--connection.transactionCount === 0) await connection.journal.step(() => connection.warehouse.commit());
+  return action === 'rollback' ? connection.rollBack() : connection.commit();
 }

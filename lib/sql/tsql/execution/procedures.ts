@@ -2,6 +2,7 @@ import { InvalidError, type Position, present, UnsupportedError } from '../../..
 import { didYouMean, foldName, sameName } from '../../../core/names.ts';
 import { literal } from '../../../plan/expressions.ts';
 import { bound, type Expression } from '../../core/syntax/expressions.ts';
+import { objectId } from '../binding/catalog-facts.ts';
 import { openModule, variableIn } from '../binding/modules.ts';
 import { binderFor } from '../binding/semantics.ts';
 import { describeColumns } from '../binding/system-views.ts';
@@ -208,7 +209,12 @@ async function call(
       'WrongObjectKind',
       `'${object.name}' is a ${object.kind}, not a stored procedure.`,
     );
-  return invoke({ ...module, name: object.name, context }, statement.args, caller, run);
+  return invoke(
+    { ...module, name: object.name, context: { ...context, procedureId: objectId(object) } },
+    statement.args,
+    caller,
+    run,
+  );
 }
 
 export async function execute(

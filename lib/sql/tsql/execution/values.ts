@@ -1,10 +1,7 @@
-import { UnsupportedError } from '../../../core/errors.ts';
 import { foldName } from '../../../core/names.ts';
-import { project } from '../../../plan/build.ts';
 import { type Expr, type Literal, literal } from '../../../plan/expressions.ts';
 import type { DataType } from '../../../plan/types.ts';
 import type { Expression } from '../../core/syntax/expressions.ts';
-import { firstSelect, type Query } from '../../core/syntax/queries.ts';
 import { variableIn } from '../binding/modules.ts';
 import { binderFor } from '../binding/semantics.ts';
 import { SESSION_FUNCTIONS } from '../binding/session-functions.ts';
@@ -48,42 +45,4 @@ export async function holds(condition: Expression, context: LiveContext): Promis
 
 export async function assign(name: string, value: Expression, context: LiveContext): Promise<void> {
   context.variables.set(foldName(name), await evaluate(value, context, variableIn(context, name).type));
-}
-
-/** Whether a piece of syntax reads any of these variables. */
-function mentions(node: unknown, names: readonly string[]): boolean {
-  return (
-    findSyntax(node, ({ kind, name }) => kind === 'variable' && names.includes(foldName(String(name)))) !==
-    undefined
-  );
-}
-
-/** `SELECT @a = x, @b = y`: the variables get the last row's values, and keep theirs if there is no row. */
-export async function assignFromQuery(
-  query: Query,
-  names: readonly string[],
-  context: LiveContext,
-): Promise<void> {
-  const { connection, variables } = context;
-  const types = names.map((name) => variableIn(context, name).type);
-  const { count, last } = await connection.journal.step(async () => {
-    const { relation } = await binderFor(context).query(query);
-    const converted = project(
-      relation,
-      relation.columns.map((column, index) => ({
-        name: '',
-        expr: convertTo(column, types[index] ?? column.type),
-      })),
-    );
-    const rows = await connection.job.session.rows(converted);
-    return { count: rows.length, last: rows.at(-1) };
-  });
-  if (count > 1 && mentions(firstSelect(query)?.items, names.map(foldName))) {
-    throw new UnsupportedError('accumulating rows in a variable with SELECT', {
-      advice: 'Use STRING_AGG or SUM.',
-    });
-  }
-  for (const [index, type] of last ? types.entries() : [])
-    variables.set(foldName(names[index] ?? ''), literal(last?.[index] ?? null, type));
-  connection.rowCount = count;
 }

@@ -5,12 +5,12 @@ import { isTemporary, type LiveContext } from '../connection.ts';
 import type { ObjectName, Statement, StatementOf } from '../syntax/statements.ts';
 import { deltaShape } from '../table-metadata.ts';
 import { alterTable, warnOfForeignKeys } from './alter-table.ts';
-import { changedName, runChange } from './changes.ts';
+import { type Changed, changedName, runChange } from './changes.ts';
 import { copyInto } from './copy-into.ts';
 import * as definitions from './definitions.ts';
 import { contentsFrom, createTable, openWritable } from './tables.ts';
 
-/** Each gives the number of rows, if it counts any. */
+/** Each gives what it changed or the number of rows, if it counts any. */
 const WRITES = {
   change: ({ change }: StatementOf<'change'>, context) => runChange(change, context),
   copy: copyInto,
@@ -55,19 +55,27 @@ function tablesOf(write: Write): readonly ObjectName[] {
     : [];
 }
 
-export async function runWrite(write: Write, context: LiveContext): Promise<void> {
+export async function runWrite(write: Write, context: LiveContext): Promise<Changed> {
   const { connection } = context;
-  const run = WRITES[write.kind] as (statement: Write, context: LiveContext) => Promise<number | undefined>;
-  const work = async () => ({
-    rowCount: (await run(write, context)) ?? 0,
-    lastIdentity: connection.lastIdentity,
-  });
+  const run = WRITES[write.kind] as (
+    statement: Write,
+    context: LiveContext,
+  ) => Promise<Changed | number | undefined>;
+  const work = async () => {
+    const outcome = (await run(write, context)) ?? 0;
+    const changed: Changed = typeof outcome === 'number' ? { rowCount: outcome } : outcome;
+    return { ...changed, lastIdentity: connection.lastIdentity };
+  };
   const tables = tablesOf(write);
   // Temporary tables end with their job, so a later delivery must fill them again.
   const isLasting = tables.length === 0 || !tables.every(isTemporary);
   if (isLasting) connection.refuseIfReadOnly();
+  if (!tables[0]?.[0]?.startsWith('@')) connection.refuseIfDoomed();
   if (isLasting && connection.transactionCount === 0) await connection.journal.save();
-  Object.assign(connection, await (isLasting ? connection.journal.step(work) : work()));
-  connection.rowsAffected += connection.rowCount;
+  const done = await (isLasting ? connection.journal.step(work) : work());
+  connection.lastIdentity = done.lastIdentity;
+  connection.rowCount = done.rowCount;
+  connection.rowsAffected += done.rowCount;
   if (write.kind === 'collate database') context.database = await connection.describe(context.database.name);
+  return done;
 }

@@ -150,9 +150,21 @@ const MODIFY: NativeFunction = {
 
 const quoted = operation('to_json', ([value]) => `nullif(CAST(to_json(${value}) AS VARCHAR), 'null')`);
 
-/** The result of JSON_QUERY or JSON_MODIFY is JSON already. Other text becomes a string. */
+const JSON_TEXT = planFunction('json_text', ([text]) => text);
+
+/** Marks text as JSON, so that it is not quoted when it goes into other JSON. */
+export function asFragment(text: Expr): Expr {
+  return call(JSON_TEXT, [text], NVARCHAR_MAX);
+}
+
+export function isFragment(value: Expr): boolean {
+  const last =
+    value.kind === 'subquery' && value.relation.kind === 'project' ? value.relation.exprs[0] : value;
+  return last?.kind === 'call' && [JSON_QUERY, JSON_MODIFY, JSON_TEXT].includes(last.fn);
+}
+
 function asJson(value: Expr): Expr {
-  if (value.kind === 'call' && (value.fn === JSON_QUERY || value.fn === JSON_MODIFY)) return value;
+  if (isFragment(value)) return value;
   if (isNumber(value)) return convertTo(value, NVARCHAR_MAX);
   return quoted(STRING, familyOf(value.type) === 'bit' ? value : asText(value));
 }

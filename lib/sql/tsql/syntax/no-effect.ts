@@ -122,5 +122,6 @@ export function parseSetting(parser: Parser): Statement {
     if (FIXED_SETTINGS[name] !== value)
       parser.unsupported(`SET ${name} other than ${FIXED_SETTINGS[name]}`, first);
   }
-  return skipRest(parser);
+  const rest = skipRest(parser);
+  return names.includes('XACT_ABORT') ? { kind: 'abort on error', on: value === 'ON' } : rest;
 }

@@ -1,5 +1,7 @@
 import type { DataType } from '../../../plan/types.ts';
+import { parseChange } from '../../core/parse/changes.ts';
 import type { Parser } from '../../core/parse/parser.ts';
+import type { ChangeStatement } from '../../core/syntax/changes.ts';
 import type { TableSource } from '../../core/syntax/queries.ts';
 import { collated } from '../types/collation.ts';
 import { parseOptionList } from './options.ts';
@@ -48,8 +50,25 @@ const ROWSETS: Readonly<Record<string, (parser: Parser) => RowsetSource>> = {
 
 const UNSUPPORTED_ROWSETS = new Set(['PREDICT', 'OPENQUERY', 'OPENXML', 'OPENDATASOURCE', 'CHANGETABLE']);
 
+const CHANGES = new Set(['INSERT', 'UPDATE', 'DELETE', 'MERGE']);
+
+/** The source in `INSERT ... FROM (MERGE ... OUTPUT ...) AS changes`. Its details are the inner statement. */
+export const NESTED_CHANGE = 'nested change';
+
+function parseNestedChange(parser: Parser): ChangeStatement {
+  const change = parseChange(parser);
+  return change?.output && !change.output.into ? change : parser.fail('an OUTPUT clause without INTO');
+}
+
 export function parseRowset(parser: Parser): TableSource | undefined {
   const { key, at } = parser.peek();
+  if (key === '(' && CHANGES.has(parser.peek(1).key))
+    return {
+      kind: 'dialect',
+      name: NESTED_CHANGE,
+      details: parser.parenthesized(() => parseNestedChange(parser)),
+      at,
+    };
   if (parser.peek(1).key !== '(') return undefined;
   if (UNSUPPORTED_ROWSETS.has(key)) parser.unsupported(`T-SQL function ${key}`);
   const parse = ROWSETS[key];

@@ -1,5 +1,4 @@
-import { type Position, UnsupportedError } from '../../../core/errors.ts';
-import { sameName } from '../../../core/names.ts';
+import type { Position } from '../../../core/errors.ts';
 import { parseChange } from '../../core/parse/changes.ts';
 import { Parser } from '../../core/parse/parser.ts';
 import { parseCommonTables } from '../../core/parse/queries.ts';
@@ -10,7 +9,6 @@ import { parseAlter, parseCreate, parseDrop, parseRename } from './definitions.t
 import { GRAMMAR } from './grammar.ts';
 import { parseParameters } from './modules.ts';
 import { isEndOfStatement, parsePermission, securityWarning, skipRest } from './no-effect.ts';
-import { findSyntax, type SyntaxNode } from './search.ts';
 import type { Batch, Parameter, Statement } from './statements.ts';
 
 type Rule = (parser: Parser) => Statement;
@@ -133,14 +131,6 @@ function parseBareCall(parser: Parser): Statement[] {
   return isCall ? [{ ...commands.parseExecute(parser), at }] : [];
 }
 
-/** Whether a node is a common table whose query names it. Neither kind of Synapse pool runs those, but Azure SQL does. */
-function isRecursive({ kind, name, query }: SyntaxNode): boolean {
-  if (kind !== undefined || typeof name !== 'string') return false;
-  return (
-    findSyntax(query, (node) => node.kind === 'table' && sameName(String(node.name), name)) !== undefined
-  );
-}
-
 /** `origin` is where the text starts in its file. */
 export function parseScript(text: string, origin?: Position): Batch[] {
   const parser = new Parser(withoutSqlSecrets(text), GRAMMAR, origin);
@@ -150,9 +140,6 @@ export function parseScript(text: string, origin?: Position): Batch[] {
     if (!parser.done && !parser.accept('GO')) parser.fail('a statement');
     batches.push({ statements, times: parser.peek().kind === 'number' ? parser.integer() : 1 });
   }
-  const recursive = findSyntax(batches, isRecursive);
-  if (recursive)
-    throw new UnsupportedError('recursive common table expressions', { at: recursive.at as Position });
   return batches;
 }
 

@@ -108,6 +108,7 @@ interface Bodies {
   waitfor: { delay: Expression };
   declare: { variables: readonly { name: string; type: DataType; value?: Expression }[] };
   set: { name: string; value: Expression };
+  'abort on error': { on: boolean };
   'identity insert': { table: ObjectName; on: boolean };
   /** A setting or a piece of tuning that changes no result. */
   'no effect': { warning?: string };

@@ -1,0 +1,102 @@
+import { describe, expect, it } from 'vitest';
+import { sharedWarehouse } from './support.ts';
+
+const warehouse = sharedWarehouse();
+
+type Case = [behaviour: string, script: string, rows: unknown[][]];
+
+async function gives(...[, script, rows]: Case) {
+  expect(await warehouse.rows(script)).toEqual(rows);
+}
+
+describe('recursive common tables', () => {
+  it.each<Case>([
+    [
+      'go 100 rounds deep',
+      'WITH r AS (SELECT 0 n UNION ALL SELECT n+1 FROM r WHERE n<100) SELECT COUNT(*),MAX(n) FROM r',
+      [[101, 100]],
+    ],
+    [
+      'make a calendar without a limit',
+      `WITH r(d) AS (SELECT CAST('2000-01-01' AS date) UNION ALL SELECT DATEADD(day,1,d) FROM r WHERE d<'2000-12-31') SELECT d INTO #d FROM r OPTION (MAXRECURSION 0);
+       SELECT COUNT(*) FROM #d`,
+      [[366]],
+    ],
+    [
+      'walk a hierarchy, and can be read twice',
+      `CREATE TABLE e(id int,boss int,n varchar(5));
+       INSERT e VALUES(1,NULL,'a'),(2,1,'b'),(3,2,'c');
+       WITH h AS (SELECT id,CAST(n AS varchar(max)) p,0 l,CAST('2024-01-01' AS datetime) t FROM e WHERE boss IS NULL UNION ALL SELECT e.id,p+'/'+n,l+1,DATEADD(day,1,t) FROM e JOIN h ON e.boss=h.id) SELECT a.p,a.l,DAY(b.t) FROM h a JOIN h b ON a.id=b.id ORDER BY 1`,
+      [
+        ['a', 0, 1],
+        ['a/b', 1, 2],
+        ['a/b/c', 2, 3],
+      ],
+    ],
+  ])('%s', gives);
+
+  it.each([
+    [
+      'WITH r AS (SELECT 0 n UNION ALL SELECT n+1 FROM r WHERE n<101) SELECT COUNT(*) FROM r',
+      'maximum recursion 100',
+    ],
+    ['WITH r AS (SELECT * FROM r) SELECT * FROM r', 'must be a UNION ALL'],
+  ])('refuses %j', async (script, message) => {
+    expect(await warehouse.failure(script)).toContain(message);
+  });
+});
+
+describe('rows as one text', () => {
+  it.each<Case>([
+    [
+      'FOR JSON nests dotted names, leaves out nulls and spells each type',
+      "SELECT 1 a, 'x\"/' [b.c], NULL [b.d], CAST(NULL AS int) [e.f], CAST(1 AS bit) g, CAST('2024-01-02 03:04:05' AS datetime) h, 1.50 i, 0x01 j,CAST(1.5 AS money) m, CAST(1.5 AS float) f FOR JSON PATH",
+      [
+        [
+          '[{"a":1,"b":{"c":"x\\"\\/"},"g":true,"h":"2024-01-02T03:04:05","i":1.50,"j":"AQ==","m":1.5000,"f":1.500000000000000e+000}]',
+        ],
+      ],
+    ],
+    [
+      'FOR JSON keeps the order, and does not quote inner JSON',
+      "SELECT k, (SELECT v FROM (VALUES(1,1),(1,2)) c(k,v) WHERE c.k=p.k ORDER BY -v FOR JSON PATH) kids, JSON_QUERY('[1]') q FROM (VALUES(1),(2)) p(k) ORDER BY k DESC FOR JSON PATH, ROOT('r'), INCLUDE_NULL_VALUES",
+      [['{"r":[{"k":2,"kids":null,"q":[1]},{"k":1,"kids":[{"v":2},{"v":1}],"q":[1]}]}']],
+    ],
+    [
+      'FOR JSON gives a bare object, and null for no rows',
+      `DECLARE @j nvarchar(max)=(SELECT TOP 1 k FROM (VALUES(1),(2)) p(k) ORDER BY k DESC FOR JSON AUTO, WITHOUT_ARRAY_WRAPPER);
+       SELECT @j,(SELECT 1 a WHERE 1=0 FOR JSON PATH)`,
+      [['{"k":2}', null]],
+    ],
+    [
+      "FOR XML PATH('') joins and escapes text",
+      "SELECT k,STUFF((SELECT DISTINCT ','+n FROM (VALUES(1,'b&'),(1,'a'),(1,'a')) t(k,n) WHERE t.k=p.k ORDER BY 1 FOR XML PATH('')),1,1,'') FROM (VALUES(1),(2)) p(k) ORDER BY k",
+      [
+        [1, 'a,b&amp;'],
+        [2, null],
+      ],
+    ],
+    [
+      'SELECT accumulates rows in variables',
+      `DECLARE @s varchar(99)='',@n int=0;
+       SELECT @s+=CASE WHEN @s='' OR n='z' THEN '' ELSE ',' END+n,@n=@n+1 FROM (VALUES('b'),('a')) t(n) ORDER BY n;
+       SELECT @s,@n`,
+      [['a,b', 2]],
+    ],
+    [
+      'SELECT adds an aggregate to a variable',
+      `DECLARE @n int=1;
+       SELECT @n=@n+COUNT(*) FROM (VALUES(1),(2)) t(n);
+       SELECT @n=ISNULL(MAX(n+@n),0) FROM (VALUES(1),(2)) t(n);
+       SELECT @n`,
+      [[5]],
+    ],
+  ])('%s', gives);
+
+  it.each([
+    ['SELECT 1 FOR JSON PATH', 'one has none'],
+    ["SELECT 1 AS a FOR XML PATH('')", 'FOR XML with named columns'],
+  ])('refuses %j', async (script, message) => {
+    expect(await warehouse.failure(script)).toContain(message);
+  });
+});
