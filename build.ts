@@ -43,6 +43,7 @@ async function buildModules(forNode: BuildOptions): Promise<void> {
       index: 'lib/index.ts',
       functions: 'functions/index.ts',
       kernel: 'lib/notebook/kernel/main.ts',
+      'spark-supervisor': 'lib/cluster/supervisor.ts',
       azurite: 'lib/stores/lake/azurite/main.ts',
     },
     outdir: 'dist',

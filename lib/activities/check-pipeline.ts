@@ -13,7 +13,7 @@ import {
   type Pipeline,
 } from '../pipeline/model.ts';
 import { findDeclaration } from '../pipeline/parameters.ts';
-import { readPipeline } from '../pipeline/read-pipeline.ts';
+import { activitySettings, readPipeline } from '../pipeline/read-pipeline.ts';
 import { countSetting, laneCount, readPolicy } from '../pipeline/settings.ts';
 import type { ArtifactCheck } from '../workspace/check-context.ts';
 import { CONFIG_FILE } from '../workspace/config.ts';
@@ -52,8 +52,16 @@ export const checkPipeline: ArtifactCheck = async (artifact, context) => {
   checkReferences(artifact, pipeline, Object.keys(globalParameters(workspace, config)), diagnostics);
   for (const activity of activities.filter(({ inactiveAs }) => !inactiveAs)) {
     const json = objectAt(artifact.properties, ...activity.path);
+    const { engine = config.engine } = activity.control
+      ? {}
+      : activitySettings(config, pipeline.name, activity.name);
     try {
-      await checkActivity(activity, json, pipeline, { ...context, locate: locateIn(activity) });
+      await checkActivity(activity, json, pipeline, {
+        ...context,
+        config: { ...config, engine },
+        needs: (needed) => context.needs(needed, engine),
+        locate: locateIn(activity),
+      });
     } catch (error) {
       diagnostics.report(error, locateIn(activity)());
     }

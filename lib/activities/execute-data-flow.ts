@@ -1,6 +1,6 @@
 import { referenceName } from '../connectors/references.ts';
 import { Settings } from '../connectors/settings.ts';
-import { InvalidError, UnsupportedError } from '../core/errors.ts';
+import { InvalidError } from '../core/errors.ts';
 import { type JsonObject, objectAt, textAt } from '../core/json.ts';
 import { sameName } from '../core/names.ts';
 import { DataFlow } from '../dataflow/definition.ts';
@@ -8,6 +8,7 @@ import { stagesOf } from '../dataflow/execution/stages.ts';
 import type { Artifact } from '../workspace/artifact.ts';
 import type { Workspace } from '../workspace/workspace.ts';
 import type { ActivityType } from './activity-type.ts';
+import { stopSpark, whenSparkIsDone } from './on-spark.ts';
 
 /** Synapse Studio writes `dataflow`, and the SDKs `dataFlow`. */
 function referenceOf(activity: JsonObject): JsonObject {
@@ -49,11 +50,9 @@ export const activityType: ActivityType = {
   },
 
   async run(activity, { job, engine, pipelineName, stage, previous, report }) {
-    if (engine !== 'duckdb') throw new UnsupportedError(`data flows on the ${engine} engine`);
-    const { runStage } = await import('../dataflow/execution/run.ts');
     const settings = new Settings(activity.typeProperties);
     const customKey = settings.child('continuationSettings').text('customizedCheckpointKey');
-    return runStage(job, {
+    const request = {
       flow: DataFlow.of(artifactOf(activity, job.workspace)),
       args: referenceOf(activity),
       stage,
@@ -62,6 +61,11 @@ export const activityType: ActivityType = {
       firstRowOnly: settings.child('cacheSinks').flag('firstRowOnly'),
       continueOnError: settings.flag('continueOnError'),
       report,
-    });
+    };
+    if (engine === 'duckdb') return (await import('../dataflow/execution/run.ts')).runStage(job, request);
+    const { runStageOnSpark } = await import('../dataflow/execution/spark/run.ts');
+    return whenSparkIsDone(await runStageOnSpark(job, request), (output) => output);
   },
+
+  cancel: stopSpark,
 };

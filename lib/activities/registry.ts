@@ -13,6 +13,7 @@ const ACTIVITY_TYPES: Readonly<Record<string, () => Promise<{ activityType: Acti
   WebHook: () => import('./web-hook/web-hook.ts'),
   ExecuteDataFlow: () => import('./execute-data-flow.ts'),
   Script: () => import('./sql/script.ts'),
+  SparkJob: () => import('./spark-job/spark-job.ts'),
   SqlPoolStoredProcedure: () => import('./sql/stored-procedure.ts'),
   SqlServerStoredProcedure: () => import('./sql/stored-procedure.ts'),
   SynapseNotebook: () => import('./synapse-notebook.ts'),

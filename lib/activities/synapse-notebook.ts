@@ -6,6 +6,7 @@ import type { CellRecord } from '../notebook/journal.ts';
 import { kernelSupply } from '../notebook/kernel/spare.ts';
 import { isDynamic } from '../pipeline/expression/resolve.ts';
 import type { ActivityType } from './activity-type.ts';
+import { stopSpark, whenSparkIsDone } from './on-spark.ts';
 
 const REPORT_INTERVAL_MS = 250;
 const NOTEBOOK_NAME = ['typeProperties', 'notebook', 'referenceName'] as const;
@@ -25,18 +26,21 @@ export const activityType: ActivityType = {
     import('../notebook/run.ts').catch(() => undefined);
   },
 
-  async run(activity, { job, runId, activityRunId, report }) {
-    const { runNotebook } = await import('../notebook/run.ts');
+  async run(activity, { job, engine, runId, activityRunId, report }) {
     const notebook = referencedNotebook(job.workspace, notebookName(activity));
     const pool = textAt(activity, 'typeProperties', 'sparkPool', 'referenceName');
-    let latest: CellRecord[] = [];
+    let latest: CellRecord[] | undefined;
     let timer: NodeJS.Timeout | undefined;
     const publish = (): void => {
       clearTimeout(timer);
       timer = undefined;
-      report({ notebook: notebook.name, cells: structuredClone(latest) });
+      if (latest) report({ notebook: notebook.name, cells: structuredClone(latest) });
     };
-    const { exitValue, error } = await runNotebook(job, notebook, {
+    const runNotebook =
+      engine === 'spark'
+        ? (await import('../notebook/cluster/run.ts')).runNotebookOnSpark
+        : (await import('../notebook/run.ts')).runNotebook;
+    const ran = await runNotebook(job, notebook, {
       parameters: parametersOf(objectAt(activity, 'typeProperties', 'parameters')),
       conf: objectAt(activity, 'typeProperties', 'conf'),
       caller: { runId, activityRunId, pool },
@@ -45,10 +49,14 @@ export const activityType: ActivityType = {
         timer ??= setTimeout(publish, REPORT_INTERVAL_MS);
       },
     }).finally(publish);
-    if (error) throw error;
-    const result = { runId: activityRunId, runStatus: 'Succeeded', sparkPool: pool ?? null, exitValue };
-    return { status: { Status: 1, Output: { result } } };
+    return whenSparkIsDone(ran, ({ exitValue, error }) => {
+      if (error) throw error;
+      const result = { runId: activityRunId, runStatus: 'Succeeded', sparkPool: pool ?? null, exitValue };
+      return { status: { Status: 1, Output: { result } } };
+    });
   },
+
+  cancel: stopSpark,
 };
 
 function notebookName(activity: JsonObject): string {

@@ -23,9 +23,16 @@ const checkScript: ArtifactCheck = async (artifact, context) => {
       warn: (message, at) => diagnostics.warn('DataFlowWarning', message, at),
     },
   );
+  const spark = context.config.engine === 'spark' ? await import('./execution/spark/check.ts') : undefined;
   for (const statement of flow.script.statements) {
-    await compiler.compile(statement).catch((error: unknown) => diagnostics.report(error));
+    try {
+      const streams = await compiler.compile(statement);
+      for (const planned of streams) spark?.checkStream(planned, flow.locate(statement.offset));
+    } catch (error) {
+      diagnostics.report(error);
+    }
   }
+  spark?.checkSaveOrder(flow);
   if (artifact.properties.type !== 'Flowlet' && flow.statementsOf('sink').length === 0) {
     diagnostics.warn('NoSink', 'The data flow has no sink, so a run does nothing.');
   }

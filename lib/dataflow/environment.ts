@@ -25,6 +25,8 @@ export interface Environment {
   /** For constant expressions. */
   session(): Promise<Session>;
   warn(message: string, at: Position): void;
+  /** What a plan is to hold in place of the rows that a source's store gives. Default: those rows. */
+  sourceRows?(rows: Relation): Relation;
   /** The rows that expressions read from a cache sink. Default: its plan. */
   cachedRows?(sink: PlannedSink): Promise<Relation>;
 }

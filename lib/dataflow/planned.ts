@@ -1,6 +1,7 @@
 import type { JsonObject } from '../core/json.ts';
 import type { Relation } from '../plan/relations.ts';
 import type { Job } from '../runtime/job.ts';
+import type { Location } from '../stores/lake/location.ts';
 import type { Loss, Stream } from './stream.ts';
 
 /** A compiled stream. Its relation is a whole plan, which holds those of its inputs and ends in scans. */
@@ -16,7 +17,20 @@ export interface PlannedStream {
 }
 
 /** Stores a sink's rows, and gives their number. They have the columns of the sink's relation, ids included. */
-export type SinkWriter = (job: Job, rows: Relation) => Promise<number>;
+export interface SinkWriter {
+  (job: Job, rows: Relation): Promise<number>;
+  /** The same write in the terms of Spark's own writer, where that gives the same result. */
+  onSpark?(job: Job, rows: Relation): Promise<SparkWrite | undefined>;
+}
+
+export interface SparkWrite {
+  readonly rows: Relation;
+  readonly target: Location;
+  readonly format: 'delta' | 'parquet';
+  readonly mode: 'append' | 'overwrite';
+  readonly partitionBy: readonly string[];
+  readonly options: Readonly<Record<string, string>>;
+}
 
 export interface PlannedSink extends PlannedStream {
   readonly write: SinkWriter;

@@ -39,14 +39,18 @@ export class Progress {
     this.#followUps.set(source, followUps);
   }
 
+  get followUps(): FollowUp[] {
+    return [...this.#followUps.values()].flat();
+  }
+
   /** How far the last successful run read. */
   checkpoint(source: string): Promise<Json | undefined> {
     return this.#checkpointFile(source).readJson<Json>();
   }
 
   /** Saves the output before the follow-ups take the sources away, since a second delivery could not run again. */
-  async complete(output: JsonObject): Promise<JsonObject> {
-    const completion = { output, followUps: [...this.#followUps.values()].flat() };
+  async complete(output: JsonObject, followUps = this.followUps): Promise<JsonObject> {
+    const completion = { output, followUps };
     if (completion.followUps.length === 0) return output;
     await this.#completionFile().write(JSON.stringify(completion), { ifAbsent: true });
     return (await this.resume()) ?? output;

@@ -51,11 +51,20 @@ export class NotReadyError extends MyelinError {
   }
 }
 
-const reports = (): WeakMap<Artifact, Promise<ArtifactReport[]>> => new WeakMap();
+const reports = (): Record<EngineName, WeakMap<Artifact, Promise<ArtifactReport[]>>> => ({
+  duckdb: new WeakMap(),
+  spark: new WeakMap(),
+});
 
-async function checkReady(runtime: Runtime, workspace: Workspace, artifact: Artifact): Promise<void> {
-  const checking = runtime.service(reports).get(artifact) ?? validate(workspace, runtime.config, [artifact]);
-  runtime.service(reports).set(artifact, checking);
+async function checkReady(
+  runtime: Runtime,
+  workspace: Workspace,
+  artifact: Artifact,
+  engine = runtime.config.engine,
+): Promise<void> {
+  const known = runtime.service(reports)[engine];
+  const checking = known.get(artifact) ?? validate(workspace, { ...runtime.config, engine }, [artifact]);
+  known.set(artifact, checking);
   const [report] = await checking;
   if (report && report.status !== 'ready') throw new NotReadyError(report);
 }
@@ -69,7 +78,7 @@ export async function startRun(
   const { workspace } = runtime;
   const artifact =
     workspace.find('pipeline', request.pipeline) ?? workspace.get('pipeline', request.pipeline);
-  await checkReady(runtime, workspace, artifact);
+  await checkReady(runtime, workspace, artifact, request.engine);
   const plan = planOf(runtime, workspace, artifact);
   const recovered =
     request.recovery &&

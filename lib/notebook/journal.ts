@@ -40,8 +40,8 @@ export interface JournalListener {
 }
 
 /** Characters of output that the records keep: for a cell, and for a whole run. */
-const CELL_OUTPUT_LIMIT = 1_000_000;
-const RUN_OUTPUT_LIMIT = 16_000_000;
+export const CELL_OUTPUT_LIMIT = 1_000_000;
+export const RUN_OUTPUT_LIMIT = 16_000_000;
 const CUT: Output = { kind: 'text', stream: 'stderr', text: 'The rest of the output is too long to keep.\n' };
 
 /** What each cell of a run did and showed. */

@@ -41,7 +41,7 @@ interface Scope {
   readonly timeout?: AbortSignal;
 }
 
-const MAX_NESTED_RUNS = 16;
+export const MAX_NESTED_RUNS = 16;
 
 /** A kernel takes about 200 MB, and a ForEach may start fifty notebooks. The rest queue, as they do for a pool. */
 const inTurn = limiter(2 * availableParallelism());
@@ -222,22 +222,26 @@ class NotebookRun {
   }
 
   #context(): JsonObject {
-    const { caller } = this.#options;
+    const [first, current] = [this.#scopes[0], this.#scopes.at(-1)];
     return {
-      workspace: this.#job.config.name,
-      jobId: this.#job.id,
-      notebook: this.#scopes.at(-1)?.notebook.name ?? null,
-      pool:
-        caller?.pool ??
-        textAt(this.#scopes[0]?.notebook.properties, 'bigDataPool', 'referenceName') ??
-        'myelin',
-      runId: caller?.runId ?? null,
-      activityRunId: caller?.activityRunId ?? null,
+      ...runContext(this.#job, first?.notebook, this.#options),
+      notebook: current?.notebook.name ?? null,
     };
   }
 }
 
-interface ChildRun {
+/** What mssparkutils tells of a run. */
+export function runContext(job: Job, first: Artifact | undefined, { caller }: NotebookOptions): JsonObject {
+  return {
+    workspace: job.config.name,
+    jobId: job.id,
+    pool: caller?.pool ?? textAt(first?.properties, 'bigDataPool', 'referenceName') ?? 'myelin',
+    runId: caller?.runId ?? null,
+    activityRunId: caller?.activityRunId ?? null,
+  };
+}
+
+export interface ChildRun {
   readonly path: string;
   readonly timeoutSeconds: number;
   readonly parameters: Parameters;

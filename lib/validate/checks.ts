@@ -8,6 +8,8 @@ export const CHECKS: Partial<Record<ArtifactKind, () => Promise<ArtifactCheck>>>
   dataset: async () => (await import('../connectors/checks.ts')).checkDataset,
   linkedService: async () => (await import('../connectors/checks.ts')).checkLinkedService,
   notebook: async () => (await import('../notebook/check/check.ts')).checkNotebook,
+  sparkJobDefinition: async () =>
+    (await import('../activities/spark-job/definition.ts')).checkSparkJobDefinition,
   trigger: async () => (await import('../triggers/check.ts')).checkTrigger,
   sqlscript: async () => (await import('../sql/tsql/script-artifact.ts')).checkSqlScript,
 };

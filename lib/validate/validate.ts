@@ -2,7 +2,7 @@ import { type Diagnostic, Diagnostics, type Readiness, readiness } from '../core
 import { describeError, MyelinError } from '../core/errors.ts';
 import type { Artifact, ArtifactKind } from '../workspace/artifact.ts';
 import type { CheckContext } from '../workspace/check-context.ts';
-import type { Config } from '../workspace/config.ts';
+import type { Config, EngineName } from '../workspace/config.ts';
 import type { Workspace } from '../workspace/workspace.ts';
 import { CHECKS } from './checks.ts';
 
@@ -15,9 +15,15 @@ export interface ArtifactReport {
   readonly diagnostics: readonly Diagnostic[];
 }
 
+/** An artifact as one engine would run it. */
+interface Subject {
+  readonly artifact: Artifact;
+  readonly engine: EngineName;
+}
+
 interface Findings {
   readonly diagnostics: readonly Diagnostic[];
-  readonly needs: ReadonlySet<Artifact>;
+  readonly needs: readonly Subject[];
 }
 
 /** Checks artifacts, and all that they need, without touching data. A broken one blocks only its dependents. */
@@ -36,31 +42,44 @@ export async function validate(
       );
     return made.get(factory) as ReturnType<typeof factory>;
   };
-  const findings = new Map<Artifact, Findings>();
+  const subjects = { duckdb: new Map<Artifact, Subject>(), spark: new Map<Artifact, Subject>() };
+  const subjectOf = (artifact: Artifact, engine: EngineName): Subject => {
+    const subject = subjects[engine].get(artifact) ?? { artifact, engine };
+    subjects[engine].set(artifact, subject);
+    return subject;
+  };
+  const asked = artifacts.map((artifact) => subjectOf(artifact, config.engine));
+  const findings = new Map<Subject, Findings>();
   try {
-    const pending = new Set(artifacts);
-    for (const artifact of pending) {
-      const found = await checkOne(artifact, { workspace, config, shared });
-      findings.set(artifact, found);
+    const pending = new Set(asked);
+    for (const subject of pending) {
+      const { artifact, engine } = subject;
+      const found = await checkOne(artifact, { workspace, config: { ...config, engine }, shared }, subjectOf);
+      findings.set(subject, found);
       for (const needed of found.needs) pending.add(needed);
     }
   } finally {
     await Promise.all(cleanUps.map((cleanUp) => cleanUp()));
   }
-  return artifacts.map((artifact) => reportOn(artifact, findings));
+  return asked.map((subject) => reportOn(subject, findings));
 }
 
 async function checkOne(
   artifact: Artifact,
   context: Omit<CheckContext, 'diagnostics' | 'needs'>,
+  subjectOf: (artifact: Artifact, engine: EngineName) => Subject,
 ): Promise<Findings> {
   const diagnostics = new Diagnostics();
-  const needs = new Set<Artifact>();
+  const needs: Subject[] = [];
   diagnostics.add(...artifact.diagnostics);
   if (readiness(artifact.diagnostics) !== 'invalid') {
     try {
       const check = await CHECKS[artifact.kind]?.();
-      await check?.(artifact, { ...context, diagnostics, needs: (other) => void needs.add(other) });
+      await check?.(artifact, {
+        ...context,
+        diagnostics,
+        needs: (other, engine = context.config.engine) => void needs.push(subjectOf(other, engine)),
+      });
     } catch (error) {
       // One artifact that trips a fault in Myelin must not hide the report on the others.
       const fault = new MyelinError('InternalError', `Myelin failed to check this: ${describeError(error)}`);
@@ -73,14 +92,14 @@ async function checkOne(
   };
 }
 
-function reportOn(artifact: Artifact, findings: ReadonlyMap<Artifact, Findings>): ArtifactReport {
+function reportOn(subject: Subject, findings: ReadonlyMap<Subject, Findings>): ArtifactReport {
   const all = new Diagnostics();
-  const reached = new Set([artifact]);
+  const reached = new Set([subject]);
   for (const next of reached) {
     const { diagnostics = [], needs = [] } = findings.get(next) ?? {};
-    all.add(...diagnostics.filter(({ severity }) => next === artifact || severity !== 'warning'));
+    all.add(...diagnostics.filter(({ severity }) => next === subject || severity !== 'warning'));
     for (const needed of needs) reached.add(needed);
   }
-  const { kind, name, file } = artifact;
+  const { kind, name, file } = subject.artifact;
   return { kind, name, file, status: readiness(all.items), diagnostics: all.items };
 }

@@ -26,6 +26,28 @@ export type EngineName = z.infer<typeof engineName>;
 const byName = <T extends z.ZodType>(value: T, description: string) =>
   z.record(z.string(), value).default({}).describe(description);
 
+const livy = z.strictObject({
+  url: z.string().describe('The address under which /batches lies.'),
+  scope: z
+    .string()
+    .optional()
+    .describe('The Entra scope to sign in for. Default: that of Synapse or Fabric.'),
+  authorization: z.string().optional().describe('An Authorization header, in place of an Entra token.'),
+  batch: byName(z.json(), 'Further properties of each batch, such as numExecutors.'),
+});
+export type LivySettings = z.infer<typeof livy>;
+
+const spark = z.strictObject({
+  submit: z.string().default('spark-submit').describe('The spark-submit executable.'),
+  master: z.string().optional().describe("The master for spark-submit. Default: Spark's own setting."),
+  livy: livy.optional().describe("Submits through Livy's batch API, and not with spark-submit."),
+  conf: byName(z.union([z.string(), z.number(), z.boolean()]), 'Spark settings for every application.'),
+  folder: z
+    .string()
+    .default('myelin-spark')
+    .describe('The folder of the lake through which Myelin and Spark pass rows and messages.'),
+});
+
 export const configSchema = z.strictObject({
   $schema: z.string().optional(),
   name: z.string().default('myelin').describe('The workspace name that @pipeline().DataFactory gives.'),
@@ -72,7 +94,11 @@ export const configSchema = z.strictObject({
       threads: z.int().positive().optional(),
       spillMegabytes: z.int().positive().optional(),
     })
-    .default({}),
+    .default({})
+    .describe('Limits for DuckDB: memoryMegabytes, threads and spillMegabytes.'),
+  spark: spark
+    .prefault({})
+    .describe('How the Spark engine is reached: submit and master, or livy; conf; folder.'),
   python: z
     .string()
     .optional()

@@ -11,7 +11,7 @@ import { validate } from '../../lib/validate/validate.ts';
 import { linkedService } from '../connectors/artifacts.ts';
 import { type Files, testRuntime } from '../support/sandbox.ts';
 
-const SERVICES = {
+export const SERVICES = {
   ...linkedService('Lake', 'AzureBlobFS', { url: 'https://account.dfs.core.windows.net' }),
   ...linkedService('Pool', 'AzureSqlDW', { database: 'Pool' }),
   ...linkedService('Cosmos', 'CosmosDb', { database: 'shop' }),

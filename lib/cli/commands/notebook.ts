@@ -34,7 +34,7 @@ export function main(options: Options, argument = ''): Promise<ExitStatus> {
   return withRuntime(options, async (runtime, signal) => {
     const notebook = await findNotebook(runtime, argument);
     runtime.service(kernelSupply).warm();
-    const [report] = await validate(runtime.workspace, runtime.config, [notebook]);
+    const [report] = await validate(runtime.workspace, { ...runtime.config, engine: 'duckdb' }, [notebook]);
     const diagnostics = report?.diagnostics ?? [];
     for (const diagnostic of diagnostics) progress(formatDiagnostic(diagnostic));
     if (report?.status !== 'ready') {

@@ -56,7 +56,7 @@ function planWrite(endpoint: Endpoint, columns: SinkColumns): SinkWriter {
     options.flag('autoCompact'),
   ];
   const partitionBy = partitionKeys(endpoint);
-  return async (job, incoming) => {
+  const write: SinkWriter = async (job, incoming) => {
     const rows = project(incoming, [...columns.mapped, ...columns.extra]);
     const table = new DeltaTable(job, storageLocation(job, endpoint));
     const existing = (await table.find())?.fields;
@@ -76,6 +76,24 @@ function planWrite(endpoint: Endpoint, columns: SinkColumns): SinkWriter {
     }
     return rowsAffected;
   };
+  write.onSpark = async (job, incoming) => {
+    const target = storageLocation(job, endpoint);
+    const existing = (await new DeltaTable(job, target).find())?.fields;
+    if ((existing && !empties && !method.onlyInserts) || compacts || retainHours) return undefined;
+    const rows = project(incoming, [...columns.mapped, ...columns.extra]);
+    return {
+      rows: conformed(rows, replacesSchema ? [] : (existing ?? [])),
+      target,
+      format: 'delta',
+      mode: empties ? 'overwrite' : 'append',
+      partitionBy,
+      options: {
+        overwriteSchema: String(replacesSchema),
+        mergeSchema: String(mergesSchema && !replacesSchema),
+      },
+    };
+  };
+  return write;
 }
 
 /** Widens numbers to the table's types. Any other difference is left for the write to refuse. */

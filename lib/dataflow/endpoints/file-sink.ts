@@ -3,6 +3,7 @@ import { project } from '../../plan/build.ts';
 import { cast } from '../../plan/functions/cast.ts';
 import { INTEGER } from '../../plan/types.ts';
 import { integer, rowPosition, spark, text } from '../functions/definition.ts';
+import type { SinkWriter } from '../planned.ts';
 import type { Connector, Endpoint } from './connector.ts';
 import { FORMAT_OPTIONS, fileFormat } from './file-formats.ts';
 import { partitionKeys, refuseFileCommands, STORAGE_SINK_OPTIONS, storageLocation } from './storage.ts';
@@ -60,7 +61,7 @@ export const fileSink: Connector['sink'] = {
     const files = dealt
       ? [{ name: FILE_COLUMN, expr: spark('get', spark('array', ...names.map(text)), turn) }]
       : [];
-    return async (job, rows) => {
+    const write: SinkWriter = async (job, rows) => {
       const folder = storageLocation(job, endpoint);
       const format = fileFormat(endpoint, endpoint.dataset(job, 'files')?.format);
       // The paths in a column start from the container, so the folder is cleared apart.
@@ -77,5 +78,18 @@ export const fileSink: Connector['sink'] = {
       for (const { key, location } of earlier) if (!kept.has(key)) await location.remove();
       return written.rows;
     };
+    write.onSpark = async (job, rows) => {
+      const format = fileFormat(endpoint, endpoint.dataset(job, 'files')?.format);
+      if (format.kind !== 'parquet' || onlyName || layout.pathColumn) return undefined;
+      return {
+        rows: project(rows, [...mapped, ...extra]),
+        target: storageLocation(job, endpoint),
+        format: 'parquet',
+        mode: clears ? 'overwrite' : 'append',
+        partitionBy: layout.partitionBy ?? [],
+        options: { compression: format.codec ?? 'snappy' },
+      };
+    };
+    return write;
   },
 };

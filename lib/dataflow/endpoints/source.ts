@@ -82,7 +82,8 @@ export async function planSource(step: EndpointStep): Promise<Stream> {
   const allowsDrift = options.flag('allowSchemaDrift') && !options.flag('useSchema');
   const wantsDrift = projection.length === 0 || (allowsDrift && driftMatters(step.flow, step.statement));
   const reading = { endpoint, reader, job, wantsDrift };
-  const rows = projection.length > 0 ? await readDeclared(declared, reading) : await reader.read(job);
+  const stored = projection.length > 0 ? await readDeclared(declared, reading) : await reader.read(job);
+  const rows = environment.sourceRows?.(stored) ?? stored;
   const isUnknown = projection.length === 0 && rows.columns.length === 0;
   const found = newStream(count === undefined || count < 0 ? rows : limit(rows, count), name, isUnknown);
   return project(found, declared, reading);

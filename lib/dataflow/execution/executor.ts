@@ -146,11 +146,8 @@ export class Executor {
     const [total, ...lost] = present((await this.#job.session.rows(aggregate(rows, [], counts)))[0]).map(
       Number,
     );
-    for (const [index, { description }] of losses.entries()) {
-      const count = lost[index] ?? 0;
-      if (count > 0)
-        this.#job.warn(`${count} ${count === 1 ? 'value' : 'values'}${description}, and became null.`);
-    }
+    for (const [index, { description }] of losses.entries())
+      warnOfLoss(this.#job, lost[index] ?? 0, description);
     return total ?? 0;
   }
 
@@ -169,6 +166,10 @@ export class Executor {
       await stored.release();
     }
   }
+}
+
+export function warnOfLoss(job: Job, count: number, description: string): void {
+  if (count > 0) job.warn(`${count} ${count === 1 ? 'value' : 'values'}${description}, and became null.`);
 }
 
 async function at<T>({ kind, name }: PlannedStream, work: () => Promise<T>): Promise<T> {

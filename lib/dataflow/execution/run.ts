@@ -6,7 +6,7 @@ import { resultToJson } from '../../plan/values.ts';
 import type { Job } from '../../runtime/job.ts';
 import { Compiler } from '../compiler.ts';
 import type { DataFlow } from '../definition.ts';
-import { type Arguments, jobEnvironment, timestampText } from '../environment.ts';
+import { type Arguments, type Environment, jobEnvironment, timestampText } from '../environment.ts';
 import { type PlannedSink, upstreamOf } from '../planned.ts';
 import { Progress } from '../progress.ts';
 import { Executor } from './executor.ts';
@@ -46,7 +46,10 @@ export async function runStage(job: Job, request: StageRequest): Promise<JsonObj
     : progress.complete(run.output());
 }
 
-class StageRun {
+/** What computes the streams of some sinks. */
+export type Computation = Pick<Executor, 'metrics' | 'computeStreams' | 'deliver' | 'release'>;
+
+export class StageRun {
   readonly #job: Job;
   readonly #request: StageRequest;
   readonly #progress: Progress;
@@ -79,25 +82,30 @@ class StageRun {
     return { startTime: this.#startTime, streams: [...this.#reports.values()] };
   }
 
-  /** Each step compiles afresh, so that its sources see what earlier steps wrote. */
   async save(step: SaveStep, index: number): Promise<void> {
+    await this.write(await this.compile(step, index), index);
+  }
+
+  /** Each step compiles afresh, so that its sources see what earlier steps wrote. */
+  async compile(step: SaveStep, index: number, overrides: Partial<Environment> = {}): Promise<PlannedSink[]> {
     const compiler = await Compiler.open(this.#request.flow, this.#request.args, {
       ...jobEnvironment(this.#job),
       startTime: this.#startTime,
       progress: this.#progress,
       cachedRows: async (sink) => {
-        await this.#write([sink], index);
+        await this.write([sink], index);
         return present(this.#caches.get(sink.name));
       },
+      ...overrides,
     });
     const sinks: PlannedSink[] = [];
     for (const { name } of step) sinks.push(await compiler.sink(name));
-    await this.#write(sinks, index);
+    return sinks;
   }
 
-  async #write(wanted: readonly PlannedSink[], step: number): Promise<void> {
+  async write(wanted: readonly PlannedSink[], step: number, computed?: Computation): Promise<void> {
     const sinks = wanted.filter(({ name }) => !this.#caches.has(name));
-    const executor = new Executor(this.#job, sinks);
+    const executor = computed ?? new Executor(this.#job, sinks);
     const failures: unknown[] = [];
     try {
       await executor.computeStreams();
@@ -148,7 +156,7 @@ class StageRun {
     return rowCount;
   }
 
-  async #report(sinks: readonly PlannedSink[], step: number, { metrics }: Executor): Promise<void> {
+  async #report(sinks: readonly PlannedSink[], step: number, { metrics }: Computation): Promise<void> {
     for (const planned of upstreamOf(sinks)) {
       this.#reports.set(planned.name, await reportOn(planned, step, metrics.get(planned), this.#job.session));
     }

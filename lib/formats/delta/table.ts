@@ -68,7 +68,7 @@ export class DeltaTable {
   get origin(): Origin {
     const { name } = this.#options;
     return name
-      ? { format: 'table', names: [name] }
+      ? { format: 'table', names: [name], sparkOptions: { path: this.location.url } }
       : { format: 'delta', names: [this.location.url], sparkOptions: {} };
   }
 
@@ -98,10 +98,11 @@ export class DeltaTable {
   async read(asOf: TimeTravel = {}): Promise<Scan> {
     const opened = await this.snapshot(asOf);
     const isFixed = asOf.version !== undefined || asOf.timestamp !== undefined;
-    const origin =
-      isFixed && this.origin.sparkOptions
-        ? { ...this.origin, sparkOptions: { versionAsOf: String(opened.version) } }
-        : this.origin;
+    const sparkOptions = {
+      ...this.origin.sparkOptions,
+      ...(isFixed && { versionAsOf: String(opened.version) }),
+    };
+    const origin = { ...this.origin, sparkOptions };
     return scan(
       {
         origin,

@@ -20,14 +20,15 @@ export type Step =
   | { readonly kind: 'configure'; readonly conf: JsonObject }
   | { readonly kind: 'run'; readonly notebook: string; readonly parameters: JsonObject };
 
-const NEEDS_SPARK = 'It needs the Spark engine (--engine spark).';
+const OTHER_LANGUAGE =
+  'Notebooks run Python and SQL on either engine. Rewrite the cell, or make it a Spark job definition, which the Spark engine runs.';
 
 type CellMagic = (body: string, argument: string, parameters: JsonObject) => Step[];
 
-const needsSpark =
+const refuse =
   (language: string): CellMagic =>
   () => {
-    throw new UnsupportedError(`${language} cells`, { advice: NEEDS_SPARK });
+    throw new UnsupportedError(`${language} cells`, { advice: OTHER_LANGUAGE });
   };
 
 const sql: CellMagic = (code) => [{ kind: 'sql', code }];
@@ -39,11 +40,11 @@ export const CELL_MAGICS: Readonly<Record<string, CellMagic>> = {
   python,
   sql,
   sparksql: sql,
-  spark: needsSpark('Scala'),
-  scala: needsSpark('Scala'),
-  csharp: needsSpark('C#'),
-  sparkr: needsSpark('R'),
-  r: needsSpark('R'),
+  spark: refuse('Scala'),
+  scala: refuse('Scala'),
+  csharp: refuse('C#'),
+  sparkr: refuse('R'),
+  r: refuse('R'),
   time: (body) => [{ ...pythonStep(body), timed: true }],
   capture: (body, argument) => [{ ...pythonStep(body), capture: /(?:^|\s)(\w+)$/.exec(argument)?.[1] ?? '' }],
   html: (html) => [{ kind: 'html', html }],

@@ -1,3 +1,4 @@
+import type { Diagnostics } from '../../core/diagnostics.ts';
 import { InvalidError, type Position, UnsupportedError } from '../../core/errors.ts';
 import { checkSparkExpression, checkSparkSql } from '../../sql/spark/check.ts';
 import { checkSetting } from '../../sql/spark/conf.ts';
@@ -6,6 +7,7 @@ import { dataSource } from '../../sql/spark/sources/registry.ts';
 import type { Artifact } from '../../workspace/artifact.ts';
 import type { CheckContext } from '../../workspace/check-context.ts';
 import { prepareCells } from '../cells/prepare.ts';
+import { ASKS_FOR_SECRET, secretsRefused } from '../cluster/secrets.ts';
 import { type Finding, readPython } from './findings.ts';
 
 /** Reports what reading a notebook tells, the cells that it brings in with %run included. */
@@ -18,6 +20,7 @@ export async function checkNotebook(notebook: Artifact, context: CheckContext): 
     python.map(({ code }) => code),
     context,
   );
+  if (context.config.engine === 'spark') return checkForSpark(python, findings, diagnostics);
   const userFunctions = new Set(
     findings.flat().flatMap((found) => (found.kind === 'function' ? found.name.toLowerCase() : [])),
   );
@@ -39,13 +42,7 @@ export async function checkNotebook(notebook: Artifact, context: CheckContext): 
       for (const [key, value] of Object.entries(step.conf))
         await attempt(() => checkSetting(key, String(value)), at);
     } else if (step.kind === 'python') {
-      if (step.installs.length > 0) {
-        diagnostics.warn(
-          'NothingInstalled',
-          `Myelin does not install packages (${step.installs.join(', ')}).`,
-          at,
-        );
-      }
+      if (step.installs.length > 0) warnOfInstalls(step.installs, at, diagnostics);
       for (const finding of findings[python.indexOf(step)] ?? []) {
         const place = { ...at, line: finding.line ?? undefined };
         if (finding.kind === 'gap' && finding.needsCPython) {
@@ -61,13 +58,40 @@ export async function checkNotebook(notebook: Artifact, context: CheckContext): 
   }
 }
 
+/** Spark judges its own API and SQL, so what remains is Python's syntax and mssparkutils. */
+function checkForSpark(
+  steps: readonly { readonly code: string; readonly installs: readonly string[]; readonly at: Position }[],
+  findings: readonly Finding[][],
+  diagnostics: Diagnostics,
+): void {
+  for (const [index, { code, installs, at }] of steps.entries()) {
+    if (installs.length > 0) warnOfInstalls(installs, at, diagnostics);
+    const line = code.split('\n').findIndex((text) => ASKS_FOR_SECRET.test(text)) + 1;
+    if (line > 0) diagnostics.report(secretsRefused(), { ...at, line });
+    for (const finding of findings[index] ?? []) {
+      const place = { ...at, line: finding.line ?? undefined };
+      if (finding.kind === 'syntax') diagnostics.report(syntaxError(finding), place);
+      else if (finding.kind === 'gap' && /^(mssparkutils|notebookutils)\b/.test(finding.feature))
+        diagnostics.report(new UnsupportedError(finding.feature), place);
+    }
+  }
+}
+
+function warnOfInstalls(installs: readonly string[], at: Position, diagnostics: Diagnostics): void {
+  diagnostics.warn('NothingInstalled', `Myelin does not install packages (${installs.join(', ')}).`, at);
+}
+
+function syntaxError({ message, column }: Finding & { kind: 'syntax' }): InvalidError {
+  return new InvalidError('PythonSyntax', `This is not valid Python: ${message}.`, {
+    at: { column: column ?? undefined },
+  });
+}
+
 async function checkFinding(finding: Finding, userFunctions: ReadonlySet<string>): Promise<void> {
   const at = { line: finding.line ?? undefined };
   switch (finding.kind) {
     case 'syntax':
-      throw new InvalidError('PythonSyntax', `This is not valid Python: ${finding.message}.`, {
-        at: { column: finding.column ?? undefined },
-      });
+      throw syntaxError(finding);
     case 'gap':
       throw new UnsupportedError(finding.feature, { advice: finding.advice });
     case 'sql':

@@ -27,7 +27,7 @@ def predefined() -> dict[str, Any]:
     return {
         "spark": spark,
         "sc": spark.sparkContext,
-        "sqlContext": SQLContext(),
+        "sqlContext": SQLContext.getOrCreate(spark.sparkContext),
         "display": display.display,
         "displayHTML": display.display_html,
         "mssparkutils": notebookutils.mssparkutils,

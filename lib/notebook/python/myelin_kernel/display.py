@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import pprint
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from myelin_kernel import host, streams
@@ -13,12 +14,20 @@ from pyspark.sql import DataFrame, SparkSession
 MAX_ROWS = 1000
 
 
+def _ask_host_to_show(frame: Any) -> None:
+    host.call("display", frame=frame._id)
+
+
+# On real Spark the driver has the rows, and puts its own in this place.
+show_frame: Callable[[Any], None] = _ask_host_to_show
+
+
 def display(data: Any = None, summary: bool = False) -> None:
     if isinstance(data, list) and data and isinstance(data[0], (tuple, dict)):
         data = SparkSession.active().createDataFrame(data)
     if isinstance(data, DataFrame):
         streams.flush()
-        host.call("display", frame=data._id)
+        show_frame(data)
         if summary:
             display(data.summary())
     else:

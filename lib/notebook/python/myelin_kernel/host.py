@@ -19,10 +19,16 @@ _turn = threading.RLock()
 _encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 
 
+def connect(receive: Callable[[], str], send: Callable[[str], None]) -> None:
+    global _receive, _send
+    _receive, _send = receive, send
+
+
 def serve(receive: Callable[[], str], send: Callable[[str], None], handlers: Handlers) -> None:
     """Answers the host's calls until it closes the channel."""
-    global _receive, _send, _handlers
-    _receive, _send, _handlers = receive, send, handlers
+    global _handlers
+    connect(receive, send)
+    _handlers = handlers
     while line := receive():
         _answer(json.loads(line))
 

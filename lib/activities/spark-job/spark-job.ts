@@ -1,0 +1,93 @@
+import { Addresses } from '../../cluster/addresses.ts';
+import { launcherFor } from '../../cluster/application.ts';
+import { sparkConf } from '../../cluster/conf.ts';
+import type { Application } from '../../cluster/launcher.ts';
+import { Waiting } from '../../cluster/waiting.ts';
+import { referenceName } from '../../connectors/references.ts';
+import { MyelinError, UnsupportedError } from '../../core/errors.ts';
+import { type JsonObject, objectAt, valueAt } from '../../core/json.ts';
+import { isDynamic } from '../../pipeline/expression/resolve.ts';
+import type { Job } from '../../runtime/job.ts';
+import type { Artifact } from '../../workspace/artifact.ts';
+import type { EngineName } from '../../workspace/config.ts';
+import type { Workspace } from '../../workspace/workspace.ts';
+import { type ActivityType, Pending } from '../activity-type.ts';
+import { stopSpark } from '../on-spark.ts';
+import { type SparkJob, sparkJobOf } from './definition.ts';
+
+const REFERENCE = ['typeProperties', 'sparkJob'] as const;
+const STORAGE_ADDRESS = /^(abfs|wasb)s?:\/\//i;
+
+export const activityType: ActivityType = {
+  check(activity, context) {
+    context.diagnostics.attempt(() => requireSpark(context.config.engine), context.locate());
+    if (valueAt(activity, 'typeProperties', 'targetSparkConfiguration', 'referenceName')) {
+      const advice = 'Put its settings in spark.conf in myelin.json.';
+      context.diagnostics.warn(
+        'SparkConfiguration',
+        `The Spark configuration that it names is not applied. ${advice}`,
+        context.locate(),
+      );
+    }
+    if (isDynamic(valueAt(activity, ...REFERENCE, 'referenceName'))) return;
+    context.diagnostics.attempt(
+      () => context.needs(definitionOf(activity, context.workspace)),
+      context.locate(...REFERENCE),
+    );
+  },
+
+  async run(activity, { job, engine, pending }) {
+    requireSpark(engine);
+    const launcher = launcherFor(job);
+    const status = await launcher.status();
+    if (status?.state === 'failed')
+      throw new MyelinError('SparkFailed', `The Spark job failed. ${status.reason}`);
+    if (status?.state === 'succeeded') return { status: 'Succeeded', applicationName: launcher.name };
+    if (!status) {
+      const { properties } = definitionOf(activity, job.workspace);
+      await launcher.submit(
+        await applicationOf(job, sparkJobOf(properties, objectAt(activity, 'typeProperties'))),
+      );
+    }
+    const since = Number(pending?.since ?? Date.now());
+    return new Pending({ since }, new Waiting(since).seconds);
+  },
+
+  cancel: stopSpark,
+};
+
+function requireSpark(engine: EngineName): void {
+  if (engine === 'spark') return;
+  throw new UnsupportedError('activity SparkJob on the duckdb engine', {
+    advice: 'Run with --engine spark, or set its "engine" under "activities" in myelin.json.',
+  });
+}
+
+function definitionOf(activity: JsonObject, workspace: Workspace): Artifact {
+  return workspace.get(
+    'sparkJobDefinition',
+    referenceName(objectAt(activity, ...REFERENCE), 'Spark job definition'),
+  );
+}
+
+async function applicationOf(job: Job, sparkJob: SparkJob): Promise<Application> {
+  const addresses = new Addresses(job);
+  const place = (address: string): string => addresses.of(job.lake.locate(address));
+  const main = job.lake.locate(sparkJob.file);
+  if (!(await main.stat()))
+    throw new MyelinError('PathNotFound', `The job's main file '${main}' does not exist.`);
+  const list = async (name: 'pyFiles' | 'jars' | 'files' | 'archives'): Promise<string[]> => {
+    const beside = sparkJob.scansFolder ? await main.parent.child(name).list({ recursive: true }) : [];
+    return [...sparkJob[name].map(place), ...beside.map(({ location }) => addresses.of(location))];
+  };
+  return {
+    file: addresses.of(main),
+    className: sparkJob.className,
+    args: sparkJob.args.map((arg) => (STORAGE_ADDRESS.test(arg) ? place(arg) : arg)),
+    pyFiles: await list('pyFiles'),
+    jars: await list('jars'),
+    files: await list('files'),
+    archives: await list('archives'),
+    conf: sparkConf(job, addresses, sparkJob.conf),
+  };
+}

@@ -1,0 +1,118 @@
+import { hasDelta } from '../../cluster/conf.ts';
+import { advance } from '../../cluster/driver.ts';
+import type { Exchange } from '../../cluster/exchange.ts';
+import { Waiting } from '../../cluster/waiting.ts';
+import { locate, type Position, present } from '../../core/errors.ts';
+import { guidOf } from '../../core/guid.ts';
+import type { JsonObject } from '../../core/json.ts';
+import type { Job } from '../../runtime/job.ts';
+import { splitStatements } from '../../sql/spark/parse.ts';
+import type { Artifact } from '../../workspace/artifact.ts';
+import type { Calls } from '../calls.ts';
+import { referencedNotebook } from '../cells/notebook.ts';
+import { type Parameters, type PreparedCell, prepareCells } from '../cells/prepare.ts';
+import { CELL_OUTPUT_LIMIT, type CellRecord, Journal, RUN_OUTPUT_LIMIT } from '../journal.ts';
+import { PythonError, type PythonFailure } from '../kernel/failures.ts';
+import { MAX_NESTED_RUNS, type NotebookOptions, type NotebookResult, runContext } from '../run.ts';
+import { fileCalls } from '../utils/files.ts';
+import { Mounts } from '../utils/mounts.ts';
+import { applyChanges, type CatalogChanges, lendCatalog } from './catalog.ts';
+import { CONNECTOR_FORMATS, connectorCalls } from './connectors.ts';
+import { secretsRefused } from './secrets.ts';
+
+/** What myelin_spark/notebook.py reports. While it runs, it gives only the cells. */
+interface Result {
+  readonly cells: CellRecord[];
+  readonly exitValue: string | null;
+  readonly failure: { readonly at: Position; readonly error: PythonFailure } | null;
+  readonly catalog: CatalogChanges;
+}
+
+/** Like `runNotebook`, on real PySpark. Call it again after each wait. */
+export async function runNotebookOnSpark(
+  job: Job,
+  notebook: Artifact,
+  options: NotebookOptions,
+): Promise<NotebookResult | Waiting> {
+  const prepared = prepareCells(job.workspace, notebook, options.parameters);
+  const outcome = await advance<object, Result, Result>(job, {
+    conf: (exchange) => sessionConf(job, exchange, prepared, options),
+    prepare: async ({ addresses }) => ({
+      kind: 'notebook',
+      notebook: forDriver(notebook, prepared),
+      context: runContext(job, notebook, options),
+      lake: addresses.forDriver(),
+      catalog: await lendCatalog(job, addresses),
+      connectors: CONNECTOR_FORMATS,
+      hasDelta: hasDelta(job.config),
+      outputLimits: { cell: CELL_OUTPUT_LIMIT, run: RUN_OUTPUT_LIMIT },
+      maxNestedRuns: MAX_NESTED_RUNS,
+    }),
+    answer: async (caller, exchange, method, args) =>
+      present(callsOf(caller, exchange)[method], `a call named ${method}`)(args),
+    onProgress: ({ cells }) => options.onChange?.(cells),
+    async finish(_, result) {
+      await applyChanges(job, result.catalog);
+      return result;
+    },
+  });
+  if (outcome instanceof Waiting) return outcome;
+  const { cells, exitValue, failure } = outcome;
+  options.onChange?.(cells);
+  if (!failure) return { status: 'Succeeded', exitValue, cells };
+  return {
+    status: 'Failed',
+    exitValue: null,
+    cells,
+    error: locate(new PythonError(failure.error), failure.at),
+  };
+}
+
+/** As in Synapse, %%configure applies from the start of the session. */
+function sessionConf(
+  job: Job,
+  { addresses }: Exchange,
+  cells: readonly PreparedCell[],
+  { conf }: NotebookOptions,
+): JsonObject {
+  const configured = cells.flatMap(({ steps }) =>
+    steps.flatMap((step) => (step.kind === 'configure' ? step.conf : [])),
+  );
+  return {
+    ...Object.assign({}, conf, ...configured),
+    'spark.sql.catalogImplementation': 'in-memory',
+    'spark.sql.warehouse.dir': addresses.of(job.lake.locate({ path: `warehouse/spark-${guidOf(job.id)}` })),
+  };
+}
+
+function forDriver({ name }: Artifact, cells: readonly PreparedCell[]): object {
+  const records = new Journal({}).expect(cells);
+  return {
+    name,
+    cells: cells.map((cell) => ({
+      record: records.get(cell),
+      at: cell.at,
+      steps: cell.steps.map((step) =>
+        step.kind === 'sql'
+          ? { kind: 'sql', statements: splitStatements(step.code).map(({ text }) => text) }
+          : step,
+      ),
+    })),
+  };
+}
+
+function callsOf(job: Job, exchange: Exchange): Calls {
+  const refuseSecret = (): Promise<never> => Promise.reject(secretsRefused());
+  return {
+    ...connectorCalls(job, exchange),
+    // The driver follows mount points itself, and Spark keeps no rows that a change could outdate.
+    ...fileCalls(job, new Mounts(), () => undefined),
+    secret: refuseSecret,
+    credential: refuseSecret,
+    linkedService: refuseSecret,
+    notebook({ path, parameters }: { path: string; parameters: Parameters }) {
+      const child = referencedNotebook(job.workspace, path);
+      return forDriver(child, prepareCells(job.workspace, child, parameters));
+    },
+  };
+}
