@@ -2,6 +2,7 @@ import { chmod, readFile, rm } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { type BuildOptions, build } from 'esbuild';
 import { IMPORT_META, saveCodeCache } from './lib/cli/code-cache.ts';
+import { bundlePage } from './lib/monitor/bundle.ts';
 import { buildSnapshot } from './lib/notebook/kernel/pyodide.ts';
 
 /** Loaded on every run and made of many small files, so bundling them shortens a cold start. */
@@ -33,6 +34,7 @@ export async function buildAll(): Promise<void> {
   };
   await rm('dist/chunks', { recursive: true, force: true });
   await Promise.all([buildModules(forNode), buildCommandLine(forNode)]);
+  await bundlePage();
   await buildSnapshot();
 }
 
