@@ -3,8 +3,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { describeError, MyelinError } from '../../lib/core/errors.ts';
 import { fileUrlColumn } from '../../lib/formats/files/file-scan.ts';
-import { DATASET_JSON, SPARK_JSON } from '../../lib/formats/format.ts';
-import { arrayType, field, INTEGER, LONG, STRING, structType } from '../../lib/plan/types.ts';
+import { DATASET_JSON, type JsonFormat, SPARK_JSON } from '../../lib/formats/format.ts';
+import { arrayType, field, INTEGER, LONG, STRING, structType, typeName } from '../../lib/plan/types.ts';
 import { at, jobWith, read, scanOf, schemaOf } from './support.ts';
 
 test('every document form, encoding and line end gives the same rows', async () => {
@@ -79,6 +79,20 @@ test("Spark's lenient modes keep or drop what is malformed, and say so", async (
     expect.stringContaining('2 values of "a"'),
   ]);
   expect(await read(job, 'a.json', { ...SPARK_JSON, malformed: 'drop' }, { schema })).toHaveLength(2);
+});
+
+test('inference sees every record of a long file, and can keep the order in which fields appear', async () => {
+  const many = Array.from(
+    { length: 5000 },
+    (_, index) => `{"n":${index},${index % 2 ? '"m":[]' : '"k":"a"'}}\n`,
+  ).join('');
+  const job = await jobWith({ even: many, late: `${many}{"z":true,"n":0.5}\n{"m":[1],"a":1}\n` });
+  const inOrder = { ...SPARK_JSON, fieldOrder: 'appearance' } as const;
+  const fieldsOf = async (name: string, format: JsonFormat) =>
+    (await scanOf(job, name, format)).columns.map(({ name, type }) => `${name} ${typeName(type)}`).join(', ');
+  expect(await fieldsOf('even', inOrder)).toBe('n bigint, k string, m array<string>');
+  expect(await fieldsOf('late', inOrder)).toBe('n double, k string, m array<bigint>, z boolean, a bigint');
+  expect(await fieldsOf('late', SPARK_JSON)).toBe('a bigint, k string, m array<bigint>, n double, z boolean');
 });
 
 test('JSON that nests without end is refused, and brackets in strings do not count', async () => {

@@ -13,7 +13,10 @@ export class Random {
   }
 
   list<T>(shortest: number, longest: number, make: (index: number) => T): T[] {
-    return Array.from({ length: this.between(shortest, longest) }, (_, index) => make(index));
+    const items: T[] = [];
+    for (const length = this.between(shortest, longest); items.length < length; )
+      items.push(make(items.length));
+    return items;
   }
 
   pick(choices: readonly string[]): string {

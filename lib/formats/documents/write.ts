@@ -42,10 +42,8 @@ export async function writeDocuments(
         const document = withoutSystemFields(given);
         if (document.id != null) return { mode, document };
         // A second delivery generates the same ids, and so replaces its own documents.
-        return {
-          mode: mode === 'insert' ? 'upsert' : mode,
-          document: { ...document, id: generateId(document) },
-        };
+        document.id = generateId(document);
+        return { mode: mode === 'insert' ? 'upsert' : mode, document };
       });
     }
   }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { MyelinError } from '../../core/errors.ts';
 import { isJsonObject, type Json } from '../../core/json.ts';
 import { foldName } from '../../core/names.ts';
@@ -24,25 +25,36 @@ const LEAF_TYPES: Readonly<Record<string, DataType>> = {
 };
 
 const MAX_COLUMN_DEPTH = 100;
+const HEAD_RECORDS = 2000;
 
 /** The fields of all the records that a SELECT gives as `json`. Values of mixed kinds are strings, as in Spark. */
 export async function inferFields(job: Job, records: string, format: JsonFormat): Promise<Field[]> {
-  const { rows } = await job.session.query(
-    `SELECT json_group_structure(example)::VARCHAR FROM (${examplesSql(records, format)})`,
-  );
-  const text = rows[0]?.[0];
-  // JSON.parse moves keys that are whole numbers to the front, so each key gets a prefix first.
-  const structure: Json = JSON.parse(String(text ?? 'null').replace(/"(?:[^"\\]|\\.)*"(:)?/g, keepOrder));
-  const type = typeOf(structure, format, 0);
+  const type = typeOf(await structureOfAll(job, records, format), format, 0);
   return type.kind === 'struct' ? [...type.fields] : [];
 }
 
-/** One record of each shape, since json_group_structure holds all that it is given in memory, on one core. */
-function examplesSql(records: string, { fieldOrder }: JsonFormat): string {
-  const byShape = 'GROUP BY json_structure(json)';
-  if (fieldOrder !== 'appearance') return `SELECT any_value(json) AS example FROM (${records}) ${byShape}`;
+/** json_group_structure holds all that it is given in memory, on one core. So of many records it gets one of each shape. */
+async function structureOfAll(job: Job, records: string, { fieldOrder }: JsonFormat): Promise<Json> {
+  const head = await merged(job, `SELECT json FROM (${records}) LIMIT ${HEAD_RECORDS}`);
+  if (head.count < HEAD_RECORDS) return head.structure;
+  const examples = (rows: string): string =>
+    `SELECT any_value(text) FROM (${rows}) AS records(text) GROUP BY json_structure(text)`;
+  const { structure } = await merged(job, examples(`SELECT json FROM (${records})`));
+  if (fieldOrder !== 'appearance') return structure;
+  // The comparison ignores the order of keys, which only the head has kept.
+  if (isDeepStrictEqual(head.structure, structure)) return head.structure;
   const numbered = `SELECT json, row_number() OVER () AS place FROM (${records})`;
-  return `SELECT any_value(json) AS example FROM (${numbered}) ${byShape} ORDER BY min(place)`;
+  return (await merged(job, `${examples(numbered)} ORDER BY min(place)`)).structure;
+}
+
+async function merged(job: Job, texts: string): Promise<{ structure: Json; count: number }> {
+  const { rows } = await job.session.query(
+    `SELECT json_group_structure(json)::VARCHAR, count(*) FROM (${texts}) AS texts(json)`,
+  );
+  const [text, count] = rows[0] ?? [];
+  // JSON.parse moves keys that are whole numbers to the front, so each key gets a prefix first.
+  const structure = JSON.parse(String(text ?? 'null').replace(/"(?:[^"\\]|\\.)*"(:)?/g, keepOrder));
+  return { structure, count: Number(count) };
 }
 
 function keepOrder(token: string, colon: string | undefined): string {
