@@ -68,7 +68,7 @@ it.each([
     'an unknown pipeline',
     [activity('E', 'ExecutePipeline', { pipeline: { referenceName: 'q' } })],
     "no pipeline named 'q'",
-    '{',
+    '"referenceName": "q"',
   ],
 ])('points at %s', async (_, activities, message, onLine) => {
   const { status, diagnostics, lineOf } = await check({ ...declarations, activities });
