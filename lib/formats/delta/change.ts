@@ -16,7 +16,7 @@ import {
 import type { PlanFunction } from '../../plan/plan-function.ts';
 import type { Relation } from '../../plan/relations.ts';
 import { BOOLEAN, field, INTEGER, LONG } from '../../plan/types.ts';
-import { columnsRead } from '../../plan/walk.ts';
+import { columnsRead, rewrite } from '../../plan/walk.ts';
 import { type AddFile, removal } from './actions.ts';
 import { writeDataFiles } from './data-files.ts';
 import { checkRemovable, checkWritable } from './features.ts';
@@ -49,6 +49,17 @@ export interface Change {
   readonly clauses: readonly Clause[];
   /** When a table row is hit twice: MERGE fails, while T-SQL's UPDATE ... FROM takes any one. Default: error. */
   readonly duplicates?: 'error' | 'any';
+  /** Is shown the rows that change, before they are written. They can be read only until it returns. */
+  readonly report?: (changed: ChangedRows) => Promise<void>;
+}
+
+export interface ChangedRows {
+  /** Has the columns of the change's `rows`. */
+  readonly relation: Relation;
+  /** Whether the action was applied to a row. */
+  did(action: Clause['action']): Expr;
+  /** Each table column's value after the change: null in a deleted row. */
+  readonly after: readonly Expr[];
 }
 
 export type ChangeBuilder = (target: ChangeTarget) => Change | Promise<Change>;
@@ -145,6 +156,7 @@ export async function changeActions(
   const stored = await job.session.materialize(planned.relation);
   try {
     const decisions = await withoutDuplicates(table, { ...planned, relation: stored.relation }, change);
+    await change.report?.(changedRows(target, decisions, change));
     const { counts, files } = await summarize(table, snapshot, decisions, change);
     const metrics = {
       numTargetRowsUpdated: counts.update,
@@ -186,7 +198,16 @@ function clausesWhere({ clauses }: Change, test: (clause: Clause) => boolean): E
   return clauses.flatMap((clause, index) => (test(clause) ? [clauseNumber(index)] : []));
 }
 
-function decide(target: ChangeTarget, { rows, clauses }: Change): Decisions {
+/** A window in a value, such as the count behind an IDENTITY, sees only the rows of its own clause. */
+function perClause(value: Expr, clause: Column): Expr {
+  return rewrite(value, (node) =>
+    node.kind === 'call' && node.over
+      ? { ...node, over: { ...node.over, partitionBy: [clause, ...node.over.partitionBy] } }
+      : undefined,
+  );
+}
+
+function decide(target: ChangeTarget, { rows, clauses, report }: Change): Decisions {
   const chosen = caseWhen(
     clauses.map(({ when = TRUE }, index) => ({ when, value: clauseNumber(index) })),
     literal(null, INTEGER),
@@ -198,7 +219,13 @@ function decide(target: ChangeTarget, { rows, clauses }: Change): Decisions {
     const { name, type } = present(target.columns[index], 'a column of the table');
     const branches = clauses.flatMap(({ values }, number) => {
       const value = values?.get(index);
-      return value ? [{ when: compare('=', clause, clauseNumber(number)), value: convert(value, type) }] : [];
+      if (!value) return [];
+      return [
+        {
+          when: compare('=', clause, clauseNumber(number)),
+          value: convert(clauses.length > 1 ? perClause(value, clause) : value, type),
+        },
+      ];
     });
     return { name, expr: caseWhen(branches, literal(null, type)) };
   });
@@ -206,9 +233,31 @@ function decide(target: ChangeTarget, { rows, clauses }: Change): Decisions {
     { name: 'rowId', expr: target.rowId },
     clause,
     ...outputs,
+    ...(report ? rows.columns : []),
   ]);
   const values = new Map(assigned.map((index, position) => [index, present(relation.columns[position + 2])]));
   return { relation, rowId: present(relation.columns[0]), clause, values };
+}
+
+function changedRows(
+  { columns }: ChangeTarget,
+  { relation, clause, values }: Decisions,
+  change: Change,
+): ChangedRows {
+  const applied = (test: (entry: Clause) => boolean): Expr => inList(clause, clausesWhere(change, test));
+  const did: ChangedRows['did'] = (wanted) => applied(({ action }) => action === wanted);
+  const carried = new Set(relation.columns.map(({ id }) => id));
+  const after = columns.map((column, index) => {
+    const nothing = literal(null, column.type);
+    return caseWhen(
+      [
+        { when: applied((entry) => entry.values?.has(index) === true), value: values.get(index) ?? nothing },
+        { when: did('update'), value: carried.has(column.id) ? column : nothing },
+      ],
+      nothing,
+    );
+  });
+  return { relation, did, after };
 }
 
 async function withoutDuplicates(
