@@ -22,6 +22,8 @@ export interface TableOptions {
   readonly name?: string;
   /** Gives the transaction under way, if any, each time the table is read or written. */
   readonly transaction?: () => Transaction | undefined;
+  /** Waits for the turn to write, and gives the function that ends it. */
+  readonly lock?: () => Promise<() => void>;
   /** Sees each commit to an existing table before it is made. It may refuse it, or add to it. */
   readonly guard?: (commit: Commit, base: Snapshot) => Promise<Commit>;
 }
@@ -129,6 +131,13 @@ export class DeltaTable {
    * in first. It happens once, however often the job is delivered. `prepare` may decline with undefined.
    */
   async commit(
+    prepare: (snapshot: Snapshot | undefined) => Promise<Commit | undefined>,
+  ): Promise<CommitResult> {
+    const unlock = await this.#options.lock?.();
+    return this.#commit(prepare).finally(unlock);
+  }
+
+  async #commit(
     prepare: (snapshot: Snapshot | undefined) => Promise<Commit | undefined>,
   ): Promise<CommitResult> {
     const appId = WRITE_KEY_PREFIX + this.job.writeKey(this.location.key);

@@ -78,7 +78,7 @@ it('gives the same rows, counts and warnings on two workers for seeded random da
     await run('duckdb', script, { data }, spark),
     await run('spark', script, { data }, spark),
   ];
-  expect([ours.message, theirs.message]).toEqual(['', '']);
+  expect(ours.message + theirs.message, ours.message + theirs.message).toBe('');
   for (const { name, script } of flows)
     expect
       .soft(await read(theirs.runtime, `out/${name}`), script)
@@ -116,7 +116,7 @@ it('gives the expected rows for each transformation, and follows hints', async (
   const workspace = Object.assign(dataFlowFile('Scale', FLOWLET, {}, 'Flowlet'), ...flowlets);
   const data = { ...DATA, 'lake/c/wide.csv': Buffer.from('\uFEFFname\r\nZoë\r\n', 'utf16le') };
   const { runtime, message, output } = await run('spark', script, { workspace, data }, { conf });
-  expect(message).toBe('');
+  expect(message, message).toBe('');
   for (const [index, [title, [, , rows]]] of cases.entries()) {
     const expected = sorted(rows.map((row) => Object.fromEntries(row.entries())));
     expect.soft((await read(runtime, `out/case${index}`)).rows, title).toEqual(expected);

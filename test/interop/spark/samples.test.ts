@@ -80,7 +80,7 @@ async function play({ pipeline, scripts, prepare, start }: (typeof SCENARIOS)[nu
   const run = await runPipeline(host, pipeline, 'parameters' in start ? start.parameters : upload, {
     engine,
   });
-  expect(run.message).toBe('');
+  expect(run.status, run.message).toBe('Succeeded');
   const tables = await runtime.withJob({}, async (job) =>
     Promise.all(
       TABLES[pipeline]!(job, run.runId).map(async (reading) => {
