@@ -23,15 +23,28 @@ function remember(runtime: Runtime, version: string, load: () => Promise<Workspa
 }
 
 /** Saves the current artifacts, so that a run keeps them through edits, restarts and deployments. */
-export function pinWorkspace(runtime: Runtime): Promise<Workspace> {
+export async function pinWorkspace(runtime: Runtime): Promise<Workspace> {
   const { workspace } = runtime;
-  return remember(runtime, workspace.version, async () => {
-    const file = fileOf(runtime, workspace.version);
+  const file = fileOf(runtime, workspace.version);
+  // Asked each time, since another process may have pruned it.
+  if (!(await file.stat())) {
     // No run reads a SQL script, and scripts are where people paste keys.
     const files = workspace.files.filter(({ kind }) => kind !== 'sqlscript');
-    if (!(await file.stat())) await file.write(await promisify(gzip)(JSON.stringify(files), { level: 1 }));
-    return workspace;
-  });
+    await file.write(await promisify(gzip)(JSON.stringify(files), { level: 1 }));
+  }
+  return remember(runtime, workspace.version, async () => workspace);
+}
+
+/** Deletes the versions that were saved before a time, except the current one and those in use. */
+export async function pruneWorkspaces(
+  runtime: Runtime,
+  before: number,
+  used: readonly string[],
+): Promise<void> {
+  const kept = new Set([runtime.workspace.version, ...used].map((version) => fileOf(runtime, version).key));
+  for (const { key, modified, location } of await runtime.state.child('workspaces').list()) {
+    if (!kept.has(key) && modified.getTime() <= before) await location.remove();
+  }
 }
 
 export function workspaceAt(runtime: Runtime, version: string): Promise<Workspace> {

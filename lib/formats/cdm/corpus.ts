@@ -8,6 +8,8 @@ import { JsonDocument } from '../../workspace/json-document.ts';
 export interface CdmDocument {
   readonly location: Location;
   readonly json: Json;
+  /** It was not Unicode. */
+  readonly guessed?: boolean;
 }
 
 /** The documents under a model root, and under the roots that its config.json gives to aliases such as `core:`. */
@@ -53,6 +55,12 @@ export class Corpus {
     return document;
   }
 
+  /** The documents read so far that were not Unicode. */
+  async guessed(): Promise<Location[]> {
+    const documents = await Promise.all(this.#documents.values());
+    return documents.flatMap((document) => (document?.guessed ? [document.location] : []));
+  }
+
   async read(path: string, from?: CdmDocument): Promise<CdmDocument> {
     const location = this.locate(path, from);
     const document = location && (await this.find(location));
@@ -65,5 +73,7 @@ export class Corpus {
 
 export async function readDocument(location: Location): Promise<CdmDocument | undefined> {
   const bytes = await location.readIfExists();
-  return bytes && { location, json: new JsonDocument(location.key, decodeText(bytes).text).value };
+  if (!bytes) return undefined;
+  const { text, guessed } = decodeText(bytes);
+  return { location, json: new JsonDocument(location.key, text).value, guessed };
 }

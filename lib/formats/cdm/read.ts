@@ -2,15 +2,16 @@ import { MyelinError, present } from '../../core/errors.ts';
 import { project, setOperation, values } from '../../plan/build.ts';
 import { type Column, call, caseWhen, type Expr, literal } from '../../plan/expressions.ts';
 import { cast } from '../../plan/functions/cast.ts';
-import { and, compare, fail, isNotNull, isNull } from '../../plan/operators.ts';
+import { and, compare, countRows, fail, isNotNull, isNull } from '../../plan/operators.ts';
 import type { PlanFunction } from '../../plan/plan-function.ts';
-import type { Relation } from '../../plan/relations.ts';
+import type { Relation, Source } from '../../plan/relations.ts';
 import { field, STRING, TIMESTAMP, typeName } from '../../plan/types.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { Location } from '../../stores/lake/location.ts';
 import { type DataFile, lakeDataFile } from '../files/data-file.ts';
 import { type DelimitedFormat, SPARK_CSV } from '../format.ts';
 import { readFiles } from '../read.ts';
+import { measureColumns } from '../text/measure.ts';
 import { Corpus } from './corpus.ts';
 import type { Attribute } from './data-formats.ts';
 import {
@@ -36,15 +37,16 @@ export interface CdmReadOptions {
 
 /** What the metadata says of an entity, with no partition opened. */
 export async function describeEntity(
-  { lake }: Job,
+  { lake, warn }: Job,
   address: CdmAddress,
 ): Promise<{ attributes: Attribute[]; partitions: Partition[] }> {
   const corpus = await Corpus.open(lake, address.manifest.parent, address.configFolder);
   const declaration = await declarationOf(corpus, await corpus.read(address.manifest.name), address.entity);
-  return {
-    attributes: await attributesOf(corpus, declaration),
-    partitions: await partitionsOf(lake, corpus, declaration),
-  };
+  const attributes = await attributesOf(corpus, declaration);
+  const partitions = await partitionsOf(lake, corpus, declaration);
+  for (const document of await corpus.guessed())
+    warn(`'${document}' is not UTF-8 or UTF-16, so it was read as Windows-1252. Save it as UTF-8.`);
+  return { attributes, partitions };
 }
 
 /** An entity's rows, from all its partitions in whatever mix of CSV and Parquet. */
@@ -123,7 +125,31 @@ async function readCsv(
       expr: format.malformed === 'fail' ? strictly(column, attribute) : parsed(column, attribute),
     };
   });
-  return project(text, outputs);
+  if (format.malformed === 'fail') return project(text, outputs);
+  let counted: Promise<void> | undefined;
+  const open: Source['open'] = async (request) => {
+    counted ??= warnOfMisfits(job, text, attributes);
+    await counted;
+    return text.source.open(request);
+  };
+  return project({ ...text, source: { ...text.source, open } }, outputs);
+}
+
+async function warnOfMisfits(job: Job, texts: Relation, attributes: readonly Attribute[]): Promise<void> {
+  const columns = attributes
+    .map(({ type }, index) => ({ text: present(texts.columns[index]), type }))
+    .filter(({ type }) => type.kind !== 'string');
+  const counts = await measureColumns(job, texts, columns, (column) => [
+    countRows({ filter: isMisfit(column.text, parsed(column.text, column)) }),
+  ]);
+  for (const [index, { text, type }] of columns.entries()) {
+    const count = counts[index]?.[0];
+    if (count) job.warn(`${count} value(s) of '${text.name}' are not ${typeName(type)}. They became null.`);
+  }
+}
+
+function isMisfit(text: Column, value: Expr): Expr {
+  return and(isNull(value), isNotNull(text), compare('<>', text, literal('', STRING)));
 }
 
 const US_FORMS = ['%m/%d/%Y %I:%M:%S %p', '%m/%d/%Y %H:%M:%S', '%m/%d/%Y %H:%M', '%m/%d/%Y'];
@@ -139,7 +165,7 @@ const PARSE_INSTANT: PlanFunction = {
 
 const FROM_BASE64: PlanFunction = { name: 'unbase64', duckdb: ([text]) => `try(from_base64(${text}))` };
 
-function parsed(text: Column, { type }: Attribute): Expr {
+function parsed(text: Column, { type }: Pick<Attribute, 'type'>): Expr {
   if (type.kind === 'binary') return call(FROM_BASE64, [text], type);
   return cast(
     type.kind === 'timestamp' || type.kind === 'date' ? call(PARSE_INSTANT, [text], TIMESTAMP) : text,
@@ -160,6 +186,5 @@ function strictly(text: Column, attribute: Attribute): Expr {
     ],
     STRING,
   );
-  const isBad = and(isNull(value), isNotNull(text), compare('<>', text, literal('', STRING)));
-  return caseWhen([{ when: isBad, value: fail(message, type) }], value);
+  return caseWhen([{ when: isMisfit(text, value), value: fail(message, type) }], value);
 }

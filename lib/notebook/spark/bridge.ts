@@ -13,6 +13,7 @@ import { deltaCalls } from './delta.ts';
 import { ExpressionReader } from './expressions.ts';
 import { flatten } from './flatten.ts';
 import { Frames } from './frames.ts';
+import { LostValues } from './lost-values.ts';
 import { Reuse } from './reuse.ts';
 import { sourceCalls } from './sources.ts';
 import { transformations } from './transformations.ts';
@@ -34,6 +35,7 @@ export class SparkBridge implements SparkContext {
   readonly reuse: Reuse;
   readonly calls: Calls;
   readonly #udfs: UdfRunner;
+  readonly #lost: LostValues;
   readonly #display: BridgeOptions['display'];
   #writeTarget: Location | undefined;
   #actions = 0;
@@ -41,8 +43,9 @@ export class SparkBridge implements SparkContext {
   constructor(job: Job, { evaluate, display, resolvePath }: BridgeOptions) {
     this.job = job;
     this.#display = display;
+    this.#lost = new LostValues(job);
     this.#udfs = new UdfRunner(job, evaluate);
-    this.reuse = new Reuse(job, (relation) => this.#udfs.resolve(flatten(relation)));
+    this.reuse = new Reuse(job, (relation) => this.#udfs.resolve(this.#lost.watch(flatten(relation))));
     this.session = new SparkSession(job, {
       frame: this.frames.get,
       prepare: (relation) => this.reuse.plan(relation),
@@ -88,7 +91,10 @@ export class SparkBridge implements SparkContext {
       return await work();
     } finally {
       this.#actions = outer;
-      if (outer === 0) await Promise.all([this.reuse.tidy(), this.#udfs.tidy()]);
+      if (outer === 0) {
+        this.#lost.report();
+        await Promise.all([this.reuse.tidy(), this.#udfs.tidy()]);
+      }
     }
   }
 

@@ -100,7 +100,10 @@ function delimited(options: Options, defaultDelimiter: string): FileReading {
   };
   // The documented way to read JSON: a delimiter that never occurs makes each line, or each file, one value.
   if (delimiter === VERTICAL_TAB && quote === VERTICAL_TAB && firstRow <= 1) {
-    return { format: { kind: 'text', ...text, wholeText: rowEnd === VERTICAL_TAB }, columnName: 'C1' };
+    return {
+      format: { kind: 'text', ...text, wholeText: rowEnd === VERTICAL_TAB, skipBlankLines: true },
+      columnName: 'C1',
+    };
   }
   const header = isOn(options.HEADER_ROW);
   const dateFormat = options.DATEFORMAT ?? options.DATE_FORMAT ?? '';
