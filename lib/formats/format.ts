@@ -104,6 +104,7 @@ export interface TextFormat extends TextOptions {
   readonly kind: 'text';
   /** One row for each file instead of each line. */
   readonly wholeText?: boolean;
+  readonly skipBlankLines?: boolean;
   readonly rowDelimiter?: string;
 }
 

@@ -16,6 +16,7 @@ import {
   subqueriesOf,
 } from '../../plan/walk.ts';
 import { SqlCompiler } from '../sql-compiler.ts';
+import { refuseDepth, withChainsCut } from './deep-plans.ts';
 import { literalSql, quoteText, typeSql } from './syntax.ts';
 
 /** Registers a native function if need be, and gives its name in SQL. */
@@ -89,6 +90,7 @@ function withoutVolatileWindowKeys(projection: Project): Project {
 class DuckDbCompiler extends SqlCompiler {
   readonly #opened: ReadonlyMap<Scan, string>;
   readonly #nameNative: NativeNamer;
+  #depth = 0;
 
   constructor(opened: ReadonlyMap<Scan, string>, nameNative: NativeNamer) {
     super();
@@ -97,7 +99,12 @@ class DuckDbCompiler extends SqlCompiler {
   }
 
   override relation(relation: Relation): string {
-    return super.relation(relation.kind === 'project' ? withoutVolatileWindowKeys(relation) : relation);
+    refuseDepth(++this.#depth);
+    const sql = super.relation(
+      withChainsCut(relation.kind === 'project' ? withoutVolatileWindowKeys(relation) : relation),
+    );
+    this.#depth--;
+    return sql;
   }
 
   protected type(type: DataType): string {

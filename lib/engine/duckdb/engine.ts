@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { type DuckDBConnection, DuckDBInstance, DuckDBScalarFunction } from '@duckdb/node-api';
 import { describeError, present } from '../../core/errors.ts';
 import type { NativeFunction } from '../../plan/plan-function.ts';
+import { ENGINE_DEPTH } from './deep-plans.ts';
 import { Session } from './session.ts';
 import { duckDbType, fromDuckDb, toDuckDb } from './values.ts';
 
@@ -33,6 +34,7 @@ export class Engine {
     const instance = await DuckDBInstance.create(':memory:', {
       autoinstall_known_extensions: 'false',
       autoload_known_extensions: 'false',
+      max_expression_depth: String(ENGINE_DEPTH),
       temp_directory: join(scratch, 'spill'),
       ...(memoryMegabytes && { memory_limit: `${memoryMegabytes}MiB` }),
       ...(threads && { threads: String(threads) }),

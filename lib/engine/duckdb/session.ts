@@ -202,7 +202,7 @@ function chunkRows(chunk: DuckDBDataChunk, types: readonly DuckDBType[]): Row[] 
 /** Drops DuckDB's category, its advice on its own options and its excerpt of SQL, which mean nothing to the user. */
 function queryError(cause: unknown, fileNames: ReadonlyMap<string, string>): MyelinError {
   const [, category = '', text = ''] =
-    /^(?:([A-Za-z ]+) Error: )?(.*?)(?:\s*\n(?:LINE \d+:|\s*Try [a-z-]+ing ).*)?$/s.exec(
+    /^(?:([A-Za-z ]+) Error: )?(.*?)(?:\s*\n(?:LINE \d+:|\s*(?:Try [a-z-]+ing|If this error) ).*)?$/s.exec(
       describeError(cause),
     ) ?? [];
   const message = [...fileNames].reduce((named, [path, name]) => named.replaceAll(path, () => name), text);

@@ -1,3 +1,4 @@
+import { present } from '../../core/errors.ts';
 import { type Column, type Expr, literal } from '../../plan/expressions.ts';
 import type { SqlContext } from '../../plan/plan-function.ts';
 import { isNested, STRING } from '../../plan/types.ts';
@@ -5,8 +6,15 @@ import type { Job } from '../../runtime/job.ts';
 import type { FileWriter } from '../files/staging.ts';
 import type { DelimitedFormat } from '../format.ts';
 import { linesWriter } from '../text/lines.ts';
+import { WIDE } from '../text/measure.ts';
 import { duckDbCall } from '../text/typing.ts';
 import { valueText } from '../text/value-text.ts';
+
+interface FieldText {
+  readonly text: Expr;
+  /** Even where it needs no quotes. */
+  readonly quoted: boolean;
+}
 
 export async function delimitedWriter(
   job: Job,
@@ -16,9 +24,9 @@ export async function delimitedWriter(
   const { quoting } = format;
   const fields = columns.map((column) => {
     const isText = column.type.kind === 'string' || isNested(column.type);
-    return fieldText(valueText(column, format), quoting === 'all' || (quoting === 'text' && isText), format);
+    return { text: valueText(column, format), quoted: quoting === 'all' || (quoting === 'text' && isText) };
   });
-  const names = columns.map(({ name }) => fieldText(literal(name, STRING), quoting === 'all', format));
+  const names = columns.map(({ name }) => ({ text: literal(name, STRING), quoted: quoting === 'all' }));
   const heading = format.header ? [String(await job.session.evaluate(joined(names, format)))] : [];
   const top = [...(format.preamble ?? []), ...heading];
   const lineEnd = format.rowDelimiter ?? (format.values === 'copy' ? '\r\n' : '\n');
@@ -32,25 +40,32 @@ export async function delimitedWriter(
   });
 }
 
-function joined(fields: readonly Expr[], { delimiter }: DelimitedFormat): Expr {
+function joined(fields: readonly FieldText[], format: DelimitedFormat): Expr {
   return duckDbCall(
     STRING,
-    fields,
-    (values, sql) => `concat_ws(${sql.text(delimiter)}, ${values.join(', ')})`,
+    fields.map(({ text }) => text),
+    (values, sql) => {
+      const delimiter = sql.text(format.delimiter);
+      if (fields.length <= WIDE) {
+        const texts = fields.map(({ quoted }, index) =>
+          fieldSql(present(values[index]), quoted, format, sql),
+        );
+        return `concat_ws(${delimiter}, ${texts.join(', ')})`;
+      }
+      const [always, ifNeeded] = [true, false].map((quoted) => fieldSql('field', quoted, format, sql));
+      const text = `CASE WHEN [${fields.map(({ quoted }) => quoted)}][place] THEN ${always} ELSE ${ifNeeded} END`;
+      return `array_to_string(list_transform([${values.join(', ')}], lambda field, place: ${text}), ${delimiter})`;
+    },
   );
 }
 
-function fieldText(text: Expr, alwaysQuoted: boolean, format: DelimitedFormat): Expr {
+function fieldSql(raw: string, alwaysQuoted: boolean, format: DelimitedFormat, sql: SqlContext): string {
   const { quote, nullValue, trimStart, trimEnd } = format;
-  return duckDbCall(STRING, [text], ([raw], sql) => {
-    const started = trimStart ? `ltrim(${raw})` : raw;
-    const written = sql.share(trimEnd ? `rtrim(${started})` : started, (value) =>
-      quote
-        ? quotedSql(value, alwaysQuoted, format, sql)
-        : escapedSql(value, [format.delimiter], format, sql),
-    );
-    return `coalesce(${written}, ${sql.text(format.quoting === 'all' ? quote + nullValue + quote : nullValue)})`;
-  });
+  const started = trimStart ? `ltrim(${raw})` : raw;
+  const written = sql.share(trimEnd ? `rtrim(${started})` : started, (value) =>
+    quote ? quotedSql(value, alwaysQuoted, format, sql) : escapedSql(value, [format.delimiter], format, sql),
+  );
+  return `coalesce(${written}, ${sql.text(format.quoting === 'all' ? quote + nullValue + quote : nullValue)})`;
 }
 
 function escapedSql(

@@ -57,8 +57,9 @@ export async function unpack(
   }
   const path = compression === 'tarGzip' ? await decompress(job, file, 'gzip') : await file.localFile();
   const count = await expansionGuard(file);
-  async function* counted(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-    for await (const chunk of chunks) {
+  // Opened only as it is read: a stream that fails with nobody listening ends the process.
+  async function* counted(content: Packed['content']): AsyncGenerator<Buffer> {
+    for await (const chunk of await content()) {
       count(chunk.length);
       yield chunk;
     }
@@ -68,7 +69,7 @@ export async function unpack(
     for await (const { name, content } of compression === 'zip' ? zipEntries(path) : tarEntries(path)) {
       if (entries.length === MAX_ENTRIES) throw new Error(`it holds more than ${MAX_ENTRIES} files`);
       if (name.split(/[/\\]/).includes('..')) throw new Error(`the path '${name}' leads out of it`);
-      entries.push({ name, path: await saveScratch(job, counted(await content())) });
+      entries.push({ name, path: await saveScratch(job, counted(content)) });
     }
   } catch (cause) {
     job.signal.throwIfAborted();

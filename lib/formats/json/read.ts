@@ -122,15 +122,19 @@ async function lenientSql(
     converted(`struct_extract_at(record, ${index + 1})`, type, MATCHING),
   );
   const typed = `SELECT json, file, ${values.map((sql, index) => `${sql} AS f${index}`)} FROM (${parsed})`;
-  const misfits = fields.map(({ name }, index) => {
-    const pointer = quoteText(`/${name.replaceAll('~', '~0').replaceAll('/', '~1')}`);
-    return `(f${index} IS NULL AND coalesce(json_type(json, ${pointer}), 'NULL') <> 'NULL')`;
-  });
-  const { rows } = await job.session.query(
-    `SELECT ${misfits.map((sql) => `count_if(${sql})`)} FROM (${typed})`,
+  const pointers = fields.map(({ name }) =>
+    quoteText(`/${name.replaceAll('~', '~0').replaceAll('/', '~1')}`),
   );
+  const hasValue = (pointer: string): string => `coalesce(json_type(json, ${pointer}), 'NULL') <> 'NULL'`;
+  const misfits = pointers.map((pointer, index) => `(f${index} IS NULL AND ${hasValue(pointer)})`);
+  const nulls = `list_where(range(${fields.length}), [${fields.map((_, index) => `f${index} IS NULL`)}])`;
+  const { rows } = await job.session.query(
+    `SELECT place, count(*) FROM (SELECT json, unnest(${nulls}) AS place FROM (${typed}))
+      WHERE ${hasValue(`[${pointers}][place + 1]`)} GROUP BY place`,
+  );
+  const counts = new Map(rows.map(([place, count]) => [Number(place), Number(count)]));
   fields.forEach(({ name, type }, index) => {
-    const count = Number(rows[0]?.[index] ?? 0);
+    const count = counts.get(index) ?? 0;
     const fate = malformed === 'drop' ? 'their rows were left out' : 'became null';
     if (count > 0) job.warn(`${count} values of ${quoteName(name)} are not ${typeName(type)}, and ${fate}.`);
   });

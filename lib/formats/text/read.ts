@@ -10,10 +10,11 @@ import { openTextFile } from '../files/text-file.ts';
 import type { TextFormat } from '../format.ts';
 
 export function textRows(job: Job, format: TextFormat, name = 'value'): FileRows {
-  const { wholeText = false, rowDelimiter } = format;
+  const { wholeText = false, rowDelimiter, skipBlankLines } = format;
   async function* rowsOf(path: string): AsyncGenerator<string[][]> {
     const batches = wholeText ? [[await readFile(path, 'utf8')]] : lineBatches(path, rowDelimiter);
-    for await (const lines of batches) yield lines.map((line) => [line]);
+    for await (const lines of batches)
+      yield lines.filter((line) => !skipBlankLines || line.trim()).map((line) => [line]);
   }
   const tables = oncePerFile(async (file) => {
     const { path } = await openTextFile(job, file, format);
@@ -22,7 +23,9 @@ export function textRows(job: Job, format: TextFormat, name = 'value'): FileRows
   return {
     fields: [field(name, STRING)],
     format: 'text',
-    sparkOptions: { wholetext: String(wholeText), ...(rowDelimiter && { lineSep: rowDelimiter }) },
+    sparkOptions: skipBlankLines
+      ? undefined
+      : { wholetext: String(wholeText), ...(rowDelimiter && { lineSep: rowDelimiter }) },
     select: async (files) => selectTables(await tables(files)),
   };
 }

@@ -1,9 +1,9 @@
 import { MyelinError, present } from '../../core/errors.ts';
-import { aggregate, filter, project, scan } from '../../plan/build.ts';
-import { type Column, call, caseWhen, type Expr, literal } from '../../plan/expressions.ts';
+import { filter, project, scan } from '../../plan/build.ts';
+import { call, caseWhen, type Expr, literal } from '../../plan/expressions.ts';
 import { cast } from '../../plan/functions/cast.ts';
 import { applyFunction } from '../../plan/functions/catalogue.ts';
-import { and, convert, countRows, isNotNull, isNull, not, or } from '../../plan/operators.ts';
+import { and, convert, isNotNull, isNull, not, or } from '../../plan/operators.ts';
 import type { SqlTemplate } from '../../plan/plan-function.ts';
 import type { Relation } from '../../plan/relations.ts';
 import * as types from '../../plan/types.ts';
@@ -20,6 +20,7 @@ import type { Job } from '../../runtime/job.ts';
 import type { DataFile } from '../files/data-file.ts';
 import type { FileRows } from '../files/file-scan.ts';
 import type { MalformedMode, TimePatterns } from '../format.ts';
+import { measureColumns, type TextColumn } from './measure.ts';
 
 // Typed columns from the text of a file, by the rules of Spark's CSV reader.
 
@@ -55,6 +56,10 @@ function parsed(text: Expr, type: DataType, { dateFormat, timestampFormat }: Tim
   return cast(text, type);
 }
 
+function isMisfit(text: Expr, value: Expr): Expr {
+  return and(isNotNull(text), isNull(value));
+}
+
 async function textRelation(rows: FileRows, files: readonly DataFile[]): Promise<Relation> {
   const sql = await rows.select(files);
   const source = { origin: { format: rows.format, names: [] }, open: async () => sql };
@@ -71,7 +76,7 @@ export function withTypes(job: Job, rows: FileRows, fields: readonly Field[], ru
     const columns = fields.map(({ type }, index) => {
       const text = present(texts.columns[index]);
       const value = changes(index) ? parsed(text, type, rules) : text;
-      return { text, value, misfit: and(isNotNull(text), isNull(value)) };
+      return { text, type, value, misfit: isMisfit(text, value) };
     });
     const typed = columns.filter(({ text, value }) => text !== value);
     await reportMisfits(job, texts, typed, files, rules);
@@ -111,36 +116,32 @@ const DOUBTS: Partial<Record<DataType['kind'], { readonly shape: RegExp; readonl
   timestamp: SERIAL_DATE,
 };
 
+/** An aggregate of the rows that meet a condition. FILTER is much slower to plan. */
+function over(name: 'count' | 'any_value', value: Expr, condition: Expr): Expr {
+  const type = name === 'count' ? types.LONG : value.type;
+  return call({ name, role: 'aggregate', duckdb: ([a]) => `${name}(${a})` }, [when(condition, value)], type);
+}
+
 async function reportMisfits(
   job: Job,
   texts: Relation,
-  columns: readonly { readonly text: Column; readonly value: Expr; readonly misfit: Expr }[],
+  columns: readonly TextColumn[],
   files: readonly DataFile[],
-  { malformed }: Rules,
+  rules: Rules,
 ): Promise<void> {
+  const { malformed } = rules;
   const file = present(texts.columns.at(-1));
-  const measures = columns.flatMap(({ text, value, misfit }) => {
-    const doubt = DOUBTS[value.type.kind];
+  const measured = await measureColumns(job, texts, columns, ({ text, type }) => {
+    const [misfit, doubt] = [isMisfit(text, parsed(text, type, rules)), DOUBTS[type.kind]];
     const doubtful = doubt ? or(misfit, matches(text, doubt.shape)) : misfit;
-    const first = (of: Expr, where: Expr): Expr =>
-      call(
-        { name: 'first', role: 'aggregate', duckdb: ([a], sql) => sql.aggregate('first', [a]) },
-        [of],
-        of.type,
-        { filter: where },
-      );
-    return [countRows({ filter: misfit }), first(text, doubtful), first(file, doubtful)];
+    return [
+      over('count', text, misfit),
+      over('any_value', text, doubtful),
+      over('any_value', file, doubtful),
+    ];
   });
-  const [row = []] = await job.session.rows(
-    aggregate(
-      texts,
-      [],
-      measures.map((expr) => ({ name: 'measure', expr })),
-    ),
-  );
-  for (const [index, { text, value }] of columns.entries()) {
-    const { type } = value;
-    const [count, example, fileIndex] = row.slice(3 * index);
+  for (const [index, { text, type }] of columns.entries()) {
+    const [count, example, fileIndex] = present(measured[index]);
     if (typeof example !== 'string') continue;
     const such = `'${example.slice(0, 60)}' in '${files[Number(fileIndex)]?.name}'`;
     const advice = adviceOn(example, type);
@@ -190,7 +191,8 @@ export async function inferTypes(
   const texts = await textRelation(rows, files);
   const candidates = FAMILIES.flat();
   const bit = (index: number): Expr => literal(1 << index, types.INTEGER);
-  const measures = texts.columns.slice(0, -1).map((text) => {
+  const columns = texts.columns.slice(0, -1).map((text) => ({ text, type: text.type }));
+  const measured = await measureColumns(job, texts, columns, ({ text }) => {
     const branches = candidates.map(([type, shape], index) => {
       const hasPattern =
         type.kind === 'date' ? patterns.dateFormat : isTimestamp(type) && patterns.timestampFormat;
@@ -206,11 +208,10 @@ export async function inferTypes(
       [kind],
       types.INTEGER,
     );
-    return { name: text.name, expr: kinds };
+    return [kinds];
   });
-  const [row = []] = await job.session.rows(aggregate(texts, [], measures));
   return rows.fields.map((text, index) => {
-    const bits = Number(row[index] ?? 0);
+    const bits = Number(measured[index]?.[0] ?? 0);
     const seen = candidates.filter((_, position) => bits & (1 << position));
     const isOneFamily =
       bits < 1 << candidates.length && FAMILIES.some((family) => seen.every((kind) => family.includes(kind)));

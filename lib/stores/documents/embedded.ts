@@ -21,6 +21,7 @@ import {
   type WriteSettings,
 } from './container.ts';
 import { Draft } from './draft.ts';
+import { prepareQuery } from './query/query.ts';
 
 const EXTENSION = '.jsonl';
 const PAGE_SIZE = 500;
@@ -72,12 +73,13 @@ export class EmbeddedContainer implements DocumentContainer {
   }
 
   async *read(query?: string): AsyncGenerator<Json[]> {
+    const run = query === undefined ? undefined : prepareQuery(query);
     const documents: JsonObject[] = [];
     for await (const page of this.#pages(await this.file())) {
-      if (query === undefined) yield page.map(documentOf);
-      else documents.push(...page.map(documentOf));
+      if (run) documents.push(...page.map(documentOf));
+      else yield page.map(documentOf);
     }
-    if (query !== undefined) yield await runQuery(query, documents);
+    if (run) yield run(documents);
   }
 
   /** Every document with its system fields, as JSON Lines. Far quicker than writing out what `read` gives. */
@@ -198,15 +200,4 @@ function lineOf(entry: Entry): string {
   const canAppend = line.includes(':') && !Object.keys(given).some((name) => name in written);
   if (!canAppend) return JSON.stringify(documentOf(entry));
   return `${line.slice(0, line.lastIndexOf('}'))},${JSON.stringify(given).slice(1)}`;
-}
-
-async function runQuery(query: string, documents: JsonObject[]): Promise<Json[]> {
-  const { default: library } = await import('@zeit/cosmosdb-query');
-  // Node gives a CommonJS module's exports as the default, and test runners unwrap them.
-  const prepare = typeof library === 'function' ? library : library.default;
-  try {
-    return prepare(query).exec(documents).result;
-  } catch (cause) {
-    throw new InvalidError('InvalidQuery', `The Cosmos DB query failed: ${describeError(cause)}`, { cause });
-  }
 }
