@@ -1,3 +1,4 @@
+import { Waiting } from '../cluster/waiting.ts';
 import { referenceName } from '../connectors/references.ts';
 import { Settings } from '../connectors/settings.ts';
 import { InvalidError } from '../core/errors.ts';
@@ -8,7 +9,7 @@ import { stagesOf } from '../dataflow/execution/stages.ts';
 import type { Artifact } from '../workspace/artifact.ts';
 import type { Workspace } from '../workspace/workspace.ts';
 import type { ActivityType } from './activity-type.ts';
-import { stopSpark, whenSparkIsDone } from './on-spark.ts';
+import { lookAgain, stopSpark } from './on-spark.ts';
 
 /** Synapse Studio writes `dataflow`, and the SDKs `dataFlow`. */
 function referenceOf(activity: JsonObject): JsonObject {
@@ -64,7 +65,8 @@ export const activityType: ActivityType = {
     };
     if (engine === 'duckdb') return (await import('../dataflow/execution/run.ts')).runStage(job, request);
     const { runStageOnSpark } = await import('../dataflow/execution/spark/run.ts');
-    return whenSparkIsDone(await runStageOnSpark(job, request), (output) => output);
+    const output = await runStageOnSpark(job, request);
+    return output instanceof Waiting ? lookAgain(job, output) : output;
   },
 
   cancel: stopSpark,

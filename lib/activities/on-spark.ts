@@ -1,13 +1,19 @@
-import { Waiting } from '../cluster/waiting.ts';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Waiting } from '../cluster/waiting.ts';
 import type { JsonObject } from '../core/json.ts';
+import { clock } from '../runs/clock.ts';
+import type { Job } from '../runtime/job.ts';
 import { type ActivityContext, Pending } from './activity-type.ts';
 
-/** Has the orchestrator call the activity again while Spark is at work. */
-export function whenSparkIsDone<T>(
-  outcome: T | Waiting,
-  outputOf: (done: T) => JsonObject,
-): JsonObject | Pending {
-  return outcome instanceof Waiting ? new Pending({}, outcome.seconds) : outputOf(outcome);
+/** Has the orchestrator call the activity again, since Spark is still at work. */
+export async function lookAgain(
+  { runtime, signal }: Job,
+  { seconds }: Waiting,
+  state: JsonObject = {},
+): Promise<Pending> {
+  // Spark needs real time. A host that skips waits would run through the activity's timeout in moments.
+  if (runtime.service(clock).hasSkipped) await sleep(seconds * 1000, undefined, { signal });
+  return new Pending(state, seconds);
 }
 
 export async function stopSpark(_: JsonObject, { job }: ActivityContext): Promise<void> {

@@ -1,3 +1,4 @@
+import { Waiting } from '../cluster/waiting.ts';
 import { InvalidError } from '../core/errors.ts';
 import { isJsonObject, type Json, type JsonObject, objectAt, textAt, valueAt } from '../core/json.ts';
 import { referencedNotebook } from '../notebook/cells/notebook.ts';
@@ -6,7 +7,7 @@ import type { CellRecord } from '../notebook/journal.ts';
 import { kernelSupply } from '../notebook/kernel/spare.ts';
 import { isDynamic } from '../pipeline/expression/resolve.ts';
 import type { ActivityType } from './activity-type.ts';
-import { stopSpark, whenSparkIsDone } from './on-spark.ts';
+import { lookAgain, stopSpark } from './on-spark.ts';
 
 const REPORT_INTERVAL_MS = 250;
 const NOTEBOOK_NAME = ['typeProperties', 'notebook', 'referenceName'] as const;
@@ -49,11 +50,11 @@ export const activityType: ActivityType = {
         timer ??= setTimeout(publish, REPORT_INTERVAL_MS);
       },
     }).finally(publish);
-    return whenSparkIsDone(ran, ({ exitValue, error }) => {
-      if (error) throw error;
-      const result = { runId: activityRunId, runStatus: 'Succeeded', sparkPool: pool ?? null, exitValue };
-      return { status: { Status: 1, Output: { result } } };
-    });
+    if (ran instanceof Waiting) return lookAgain(job, ran);
+    const { exitValue, error } = ran;
+    if (error) throw error;
+    const result = { runId: activityRunId, runStatus: 'Succeeded', sparkPool: pool ?? null, exitValue };
+    return { status: { Status: 1, Output: { result } } };
   },
 
   cancel: stopSpark,

@@ -8,7 +8,6 @@ const BEAT_MS = 500;
 const GRACE_MS = 10_000;
 
 const folder = process.argv[2] ?? '';
-// The command comes on standard input, since settings may hold secrets.
 const [command, ...args]: [string, ...string[]] = JSON.parse(await text(process.stdin));
 const heartbeat = join(folder, 'heartbeat');
 

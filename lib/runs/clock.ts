@@ -7,6 +7,10 @@ export class Clock {
     return Date.now() + this.#skipped;
   }
 
+  get hasSkipped(): boolean {
+    return this.#skipped > 0;
+  }
+
   skipTo(time: number): void {
     this.#skipped += Math.max(0, time - this.now());
   }

@@ -110,10 +110,12 @@ export type Environment = Readonly<Record<string, string | undefined>>;
 
 /** Reads a workspace's myelin.json, if it has one, with each ${NAME} taken from the environment. */
 export async function loadConfig(root: string, environment: Environment): Promise<Config> {
-  const document = new JsonDocument(
-    CONFIG_FILE,
-    (await readWorkspaceFile(join(root, CONFIG_FILE)))?.text ?? '{}',
-  );
+  const file = await readWorkspaceFile(join(root, CONFIG_FILE));
+  if (file?.problem === 'notUnicode')
+    process.emitWarning(
+      `${CONFIG_FILE} is not UTF-8 or UTF-16, so it was read as Windows-1252. Save it as UTF-8.`,
+    );
+  const document = new JsonDocument(CONFIG_FILE, file?.text ?? '{}');
   const expand = (value: Json, path: JsonPath): Json => {
     if (Array.isArray(value)) return value.map((item, index) => expand(item, [...path, index]));
     if (isJsonObject(value)) {

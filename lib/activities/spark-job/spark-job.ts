@@ -11,8 +11,8 @@ import type { Job } from '../../runtime/job.ts';
 import type { Artifact } from '../../workspace/artifact.ts';
 import type { EngineName } from '../../workspace/config.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
-import { type ActivityType, Pending } from '../activity-type.ts';
-import { stopSpark } from '../on-spark.ts';
+import type { ActivityType } from '../activity-type.ts';
+import { lookAgain, stopSpark } from '../on-spark.ts';
 import { type SparkJob, sparkJobOf } from './definition.ts';
 
 const REFERENCE = ['typeProperties', 'sparkJob'] as const;
@@ -50,7 +50,7 @@ export const activityType: ActivityType = {
       );
     }
     const since = Number(pending?.since ?? Date.now());
-    return new Pending({ since }, new Waiting(since).seconds);
+    return lookAgain(job, new Waiting(since), { since });
   },
 
   cancel: stopSpark,

@@ -1,5 +1,6 @@
 // The workspace's tables on their way into Spark's catalog and back. The other half is myelin_spark/catalog.py.
 import type { Addresses } from '../../cluster/addresses.ts';
+import { present } from '../../core/errors.ts';
 import { foldName } from '../../core/names.ts';
 import { quoteName, quoteText, schemaSql } from '../../engine/spark/syntax.ts';
 import { parseSchema } from '../../formats/delta/schema.ts';
@@ -24,7 +25,8 @@ interface View extends Name {
 interface Table
   extends Name,
     Required<Pick<TableDefinition, 'provider' | 'schema' | 'partitionBy' | 'options'>> {
-  readonly location: string;
+  /** Null outside the lake. */
+  readonly location: string | null;
   readonly managed: boolean;
 }
 
@@ -94,6 +96,12 @@ export async function applyChanges(job: Job, changes: CatalogChanges): Promise<v
   const dropped = (await Promise.all(changes.dropped.map(find))).filter((object) => object !== undefined);
   for (const database of changes.newDatabases) await warehouse.catalog.createDatabase(database);
   for (const made of changes.made) {
+    if ('location' in made && made.location === null) {
+      job.warn(
+        `The table '${made.database}.${made.name}' lies outside the lake, and is not kept in the catalog.`,
+      );
+      continue;
+    }
     const [entry, existing] = [entryOf(catalog, made), await find(made)];
     const isAtSamePlace = (other: CatalogObject): boolean =>
       entry.location !== undefined && keyOf(other) === keyOf(entry);
@@ -116,7 +124,8 @@ function entryOf(catalog: SparkCatalog, made: Table | View): NewObject {
       kind: 'view',
       definition: { text: made.view, database: made.viewDatabase, columns: made.columns },
     };
-  const { provider, location, managed, schema, partitionBy, options } = made;
+  const { provider, managed, schema, partitionBy, options } = made;
+  const location = present(made.location);
   if (provider === 'delta') return { ...named, kind: 'table', location, managed, definition: { provider } };
   return {
     ...named,

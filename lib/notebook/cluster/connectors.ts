@@ -33,7 +33,7 @@ interface Write extends Request {
   readonly fields: Json;
 }
 
-/** What `Connectors` in myelin_spark/synapse.py asks for. */
+/** What myelin_spark/connectors.py asks for. */
 export function connectorCalls(job: Job, exchange: Exchange): Calls {
   const session = new SparkSession(job);
   const query = async (stored: Relation): Promise<object> => {

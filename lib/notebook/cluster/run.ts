@@ -7,6 +7,7 @@ import { guidOf } from '../../core/guid.ts';
 import type { JsonObject } from '../../core/json.ts';
 import type { Job } from '../../runtime/job.ts';
 import { splitStatements } from '../../sql/spark/parse.ts';
+import type { Location } from '../../stores/lake/location.ts';
 import type { Artifact } from '../../workspace/artifact.ts';
 import type { Calls } from '../calls.ts';
 import { referencedNotebook } from '../cells/notebook.ts';
@@ -53,6 +54,8 @@ export async function runNotebookOnSpark(
     onProgress: ({ cells }) => options.onChange?.(cells),
     async finish(_, result) {
       await applyChanges(job, result.catalog);
+      // Spark makes a folder for each database, whether or not it gets a table.
+      if ((await tablesFolder(job).list({ recursive: true })).length === 0) await tablesFolder(job).remove();
       return result;
     },
   });
@@ -81,8 +84,14 @@ function sessionConf(
   return {
     ...Object.assign({}, conf, ...configured),
     'spark.sql.catalogImplementation': 'in-memory',
-    'spark.sql.warehouse.dir': addresses.of(job.lake.locate({ path: `warehouse/spark-${guidOf(job.id)}` })),
+    'spark.sql.legacy.createHiveTableByDefault': false,
+    'spark.sql.warehouse.dir': addresses.of(tablesFolder(job)),
   };
+}
+
+/** Where the managed tables that this run makes have their files. */
+function tablesFolder({ lake, id }: Job): Location {
+  return lake.locate({ path: `warehouse/spark-${guidOf(id)}` });
 }
 
 function forDriver({ name }: Artifact, cells: readonly PreparedCell[]): object {

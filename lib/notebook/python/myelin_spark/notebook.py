@@ -15,6 +15,7 @@ from myelin_kernel import addresses, cells, display, host, streams
 from myelin_kernel.failures import UnsupportedError
 from myelin_spark import synapse, tables
 from myelin_spark.catalog import Catalog
+from myelin_spark.connectors import Connectors
 from myelin_spark.exchange import Exchange, MyelinError
 from myelin_spark.journal import Journal
 from myelin_spark.paths import Paths
@@ -25,7 +26,7 @@ _PATH_ARGUMENTS = ("path", "source", "target")
 def run(spark: Any, order: dict[str, Any], exchange: Exchange) -> dict[str, Any]:
     paths = Paths(order["lake"])
     catalog = Catalog(spark, paths, order["catalog"])
-    synapse.adapt(paths, catalog, synapse.Connectors(spark, exchange, paths, order["connectors"]))
+    synapse.adapt(paths, catalog, Connectors(spark, exchange, paths, order["connectors"]))
     if order["hasDelta"]:
         synapse.save_tables_as_delta()
     addresses.route_to_lake()

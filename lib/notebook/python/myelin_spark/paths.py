@@ -65,13 +65,13 @@ class Paths:
 
         return _SQL_PIECE.sub(replace, text)
 
-    def for_myelin(self, place: str) -> str:
-        """The reverse, for the location of a table."""
+    def for_myelin(self, place: str) -> str | None:
+        """The reverse, for the location of a table. None outside the lake."""
         for account, root in (*self._accounts.items(), ("lake", self._root)):
             before, _, after = (root or "\0").partition("{container}")
             if found := re.fullmatch(f"{re.escape(before)}([^/@]+){re.escape(after)}(/.*)?", place, re.S):
                 return f"abfss://{found[1]}@{account}.dfs.core.windows.net{found[2] or '/'}"
-        raise UnsupportedError(f"Not supported: a table outside the lake, at '{place}'.")
+        return None
 
     def _place(self, account: str, container: str, path: str) -> str:
         root = self._accounts.get(account, self._root)

@@ -6,13 +6,11 @@ import contextlib
 import functools
 import importlib
 import inspect
-import itertools
 from collections.abc import Callable
 from typing import Any
 
-from myelin_spark import frames
 from myelin_spark.catalog import Catalog
-from myelin_spark.exchange import Exchange
+from myelin_spark.connectors import Connectors, settings_of
 from myelin_spark.paths import Paths
 
 # By class, the methods whose parameter of this name is a path.
@@ -67,7 +65,7 @@ def save_tables_as_delta() -> None:
     save = writer.saveAsTable
 
     def saveAsTable(sink: Any, name: str, format: str | None = None, *args: Any, **options: Any) -> None:
-        settings = _settings(sink)
+        settings = settings_of(sink)
         is_managed = "path" not in settings["options"] and "path" not in options
         if is_managed and str(format or settings.get("format")).lower() != "delta":
             format, options["overwriteSchema"] = "delta", True
@@ -104,18 +102,12 @@ def _before(owner: Any, method: str, prepare: Callable[[], None]) -> None:
     _change_argument(owner, method, "self", prepared)
 
 
-def _settings(builder: Any) -> dict[str, Any]:
-    """What a reader or a writer has been told. Java's own does not give it back."""
-    settings: dict[str, Any] = vars(builder).setdefault("_myelin", {"options": {}})
-    return settings
-
-
 def _note_settings(owner: Any, paths: Paths) -> None:
     set_option = owner.option
 
     def option(self: Any, key: str, value: Any) -> Any:
         if value is not None:
-            _settings(self)["options"][key.lower()] = str(value).lower() if isinstance(value, bool) else str(value)
+            settings_of(self)["options"][key.lower()] = str(value).lower() if isinstance(value, bool) else str(value)
         return set_option(self, key, paths.for_spark(value) if key.lower() in _PATH_OPTIONS else value)
 
     def options(self: Any, **given: Any) -> Any:
@@ -126,7 +118,7 @@ def _note_settings(owner: Any, paths: Paths) -> None:
     def noting(name: str, original: Callable[..., Any]) -> Callable[..., Any]:
         def note(self: Any, *args: Any, **kwargs: Any) -> Any:
             if values := [value for value in (*args, *kwargs.values()) if value is not None]:
-                _settings(self)[name] = values[0]
+                settings_of(self)[name] = values[0]
             return original(self, *args, **kwargs)
 
         return note
@@ -135,70 +127,3 @@ def _note_settings(owner: Any, paths: Paths) -> None:
     for name in ("format", "mode", "schema"):
         if hasattr(owner, name):
             setattr(owner, name, noting(name, getattr(owner, name)))
-
-
-class Connectors:
-    """The data sources that Spark lacks, or that myelin.json binds. Myelin reads and writes them for the driver."""
-
-    def __init__(self, spark: Any, exchange: Exchange, paths: Paths, formats: list[str]) -> None:
-        self._spark = spark
-        self._exchange = exchange
-        self._paths = paths
-        self._formats = formats
-        self._numbers = itertools.count()
-
-    def install(self, reader: Any, writer: Any) -> None:
-        spark_load, spark_save = reader.load, writer.save
-
-        def load(source: Any, path: Any = None, format: Any = None, schema: Any = None, **options: Any) -> Any:
-            if not (request := self._request(source, path, format, options)):
-                return spark_load(source, path, format, schema, **options)
-            schema = schema or request.get("schema")
-            return self._read(
-                "read", **{**request, "schema": schema.jsonValue() if hasattr(schema, "jsonValue") else schema}
-            )
-
-        def save(
-            sink: Any, path: Any = None, format: Any = None, mode: Any = None, partitionBy: Any = None, **options: Any
-        ) -> None:
-            if request := self._request(sink.mode(mode), path, format, options):
-                self._write("write", sink, **request)
-            else:
-                spark_save(sink, path, format, mode, partitionBy, **options)
-
-        def jdbc_options(url: str, table: str, properties: dict[str, str] | None) -> dict[str, str]:
-            return {**(properties or {}), "url": url, "dbtable": table}
-
-        reader.load, writer.save = load, save
-        reader.jdbc = lambda source, url, table, properties=None, **_partitioning: load(
-            source, format="jdbc", **jdbc_options(url, table, properties)
-        )
-        writer.jdbc = lambda sink, url, table, mode=None, properties=None: save(
-            sink, format="jdbc", mode=mode, **jdbc_options(url, table, properties)
-        )
-        reader.synapsesql = lambda source, table_name="": self._read("readPool", table=table_name, **_settings(source))
-        writer.synapsesql = lambda sink, table_name, table_type="internal": self._write(
-            "writePool", sink, table=table_name, tableType=table_type, **_settings(sink)
-        )
-
-    def _request(
-        self, builder: Any, path: str | None, format: str | None, options: dict[str, Any]
-    ) -> dict[str, Any] | None:
-        format = str(format or _settings(builder).get("format")).lower()
-        if format not in self._formats:
-            return None
-        return {**_settings(builder.options(**options)), "format": format, "path": path and self._paths.unmounted(path)}
-
-    def _read(self, method: str, **request: Any) -> Any:
-        query = self._exchange.call(method, **request)
-        frames.create_views(self._spark, query["tables"])
-        rows = self._spark.sql(query["sql"])
-        for table in query["tables"]:
-            self._spark.catalog.dropTempView(table["view"])
-        return rows.toDF(*query["names"])
-
-    def _write(self, method: str, sink: Any, **request: Any) -> None:
-        rows, folder = sink._df, f"rows-{next(self._numbers)}"
-        numbered = rows.toDF(*(f"f{index}" for index in range(len(rows.columns))))
-        numbered._jdf.write().parquet(f"{self._exchange.folder}/{folder}")
-        self._exchange.call(method, **request, folder=folder, fields=rows.schema.jsonValue())
