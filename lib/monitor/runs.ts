@@ -73,6 +73,7 @@ export async function viewRun({ runtime, segment }: ApiRequest): Promise<RunView
     run,
     steps,
     attempts: records.map(attemptOf),
+    callers: callersOf(run, all),
     group: group.map(({ runId, status }) => ({ runId, status })),
   };
 }
@@ -109,6 +110,11 @@ async function stepsOf(runtime: Runtime, { workspaceVersion, pipelineName }: Pip
     if (error instanceof MyelinError) return [];
     throw error;
   }
+}
+
+function callersOf({ invokedBy }: PipelineRun, all: readonly PipelineRun[]): string[] {
+  const caller = all.find(({ runId }) => runId === invokedBy.pipelineRunId);
+  return caller ? [caller.runId, ...callersOf(caller, all)] : [];
 }
 
 function attemptOf(record: ActivityRun): Attempt {

@@ -43,6 +43,8 @@ export interface RunView {
   readonly run: PipelineRun;
   readonly steps: readonly Step[];
   readonly attempts: readonly Attempt[];
+  /** The ids of the run that started this one, of the one that started that, and so on. */
+  readonly callers: readonly string[];
   /** The run and its reruns, oldest first. */
   readonly group: readonly Pick<PipelineRun, 'runId' | 'status'>[];
 }

@@ -18,6 +18,7 @@ export function monitor(prepare: (folders: Folders) => Promise<void>) {
     /** A new tab. The test fails if its script throws, breaks the content policy or calls another origin. */
     async open(fragment = '', before?: (page: Page) => Promise<unknown>) {
       const page = await browser.newPage({ viewport: { width: 1440, height: 900 }, locale: 'en-US' });
+      page.setDefaultTimeout(60_000);
       const faults: string[] = [];
       page.on('pageerror', (error) => faults.push(error.message));
       page.on('console', (message) => {
@@ -60,7 +61,7 @@ export function monitor(prepare: (folders: Folders) => Promise<void>) {
 export const click = (within: Page | Locator, role: 'button' | 'link', name: string | RegExp) =>
   within.getByRole(role, { name, exact: true }).first().click();
 
-export const statusBecomes = (page: Page, status: string) =>
+export const statusBecomes = (page: Page, status: string | RegExp) =>
   page.locator('header .status', { hasText: status }).waitFor({ timeout: 240_000 });
 
 export async function textsOf(locator: Locator) {

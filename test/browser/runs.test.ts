@@ -27,7 +27,10 @@ const session = monitor(({ workspaceFolder }) =>
     ...pipeline(
       'NeedsFile',
       [
-        wait('Prepare'),
+        activity('Prepare', 'GetMetadata', {
+          fieldList: ['exists'],
+          dataset: reference('Late', 'DatasetReference'),
+        }),
         activity(
           'Read',
           'Lookup',

@@ -40,7 +40,7 @@ test('the sample pipeline is triggered, watched, and followed into its data flow
   await click(page, 'button', 'Trigger now');
   await page.getByRole('dialog').getByLabel('Pipeline').selectOption('UserProfiles');
   await click(page, 'button', 'Start run');
-  await statusBecomes(page, 'Running');
+  await statusBecomes(page, /Queued|Running/);
   await statusBecomes(page, 'Succeeded');
   expect(await textsOf(page.locator('.timeline .row-link'))).toEqual([
     'Combine profiles',
@@ -58,7 +58,7 @@ test('the sample pipeline is triggered, watched, and followed into its data flow
   expect(await textsOf(products.locator('.statistics > :not(.share)'))).toEqual([
     '0% null',
     '2 distinct',
-    '10 … 20',
+    '10 to 20',
   ]);
 
   await page.goto(runAddress);

@@ -135,6 +135,40 @@ test("previewing a sink writes nothing, and lineage joins files to their folders
   ).toEqual(['amount', 'id']);
 });
 
+test('a copy into a document container has its source in the lineage', async () => {
+  const dataset = (name: string) => ({
+    [`dataset/${name}.json`]: {
+      name,
+      properties: {
+        type: 'CosmosDbSqlApiCollection',
+        linkedServiceName: { referenceName: 'Cosmos' },
+        typeProperties: { collectionName: name },
+      },
+    },
+  });
+  const copy = activity(
+    'Copy',
+    'Copy',
+    { source: { type: 'CosmosDbSqlApiSource' }, sink: { type: 'CosmosDbSqlApiSink' } },
+    { inputs: [{ referenceName: 'People' }], outputs: [{ referenceName: 'Copies' }] },
+  );
+  const typeProperties = {
+    connectionString: 'AccountEndpoint=https://shop.documents.azure.com:443/;Database=Shop',
+  };
+  const api = await testServer({
+    data,
+    workspace: {
+      'linkedService/Cosmos.json': { name: 'Cosmos', properties: { type: 'CosmosDb', typeProperties } },
+      ...dataset('People'),
+      ...dataset('Copies'),
+      ...pipeline('Copy', [copy]),
+    },
+  });
+  expect((await api.ended((await api.post('pipelines/Copy/createRun')).body.runId)).message).toBe('');
+  const [target] = (await api.get('monitor-data/lineage')).body.datasets;
+  expect(target).toMatchObject({ name: 'Shop/Copies', writes: [{ sources: ['documents:Shop/People'] }] });
+});
+
 test('the list of runs is filtered, and counts the other states too', async () => {
   const api = await monitorServer();
   for (const name of ['Refuse', 'Load', 'Refuse']) await api.run(name);

@@ -18,8 +18,10 @@ const host = await LocalHost.start(runtime, {
   log: (level, message) => console.error(level, message),
 });
 const bindings = new Bindings(host);
-const api = apiAt((await listen(0, (request) => bindings.http(request), console.error)).origin);
+const { origin } = await listen(0, (request) => bindings.http(request), console.error);
+const api = apiAt(origin);
 await bindings.event(JSON.parse(event));
 const runs = await Promise.all((await api.all('queryPipelineRuns')).map(({ runId }) => api.ended(runId)));
-console.log(JSON.stringify({ runs, health: (await api.get('health')).body }));
+const monitor = await (await fetch(`${origin}/api/monitor`)).text();
+console.log(JSON.stringify({ runs, monitor, health: (await api.get('health')).body }));
 process.exit(0);

@@ -2,6 +2,7 @@ import type { DocumentsDataset, RestDataset } from '../../connectors/dataset.ts'
 import type { Settings } from '../../connectors/settings.ts';
 import { MyelinError } from '../../core/errors.ts';
 import { isJsonObject, type JsonObject } from '../../core/json.ts';
+import type { Job } from '../../runtime/job.ts';
 import type { Input } from './source.ts';
 import { rowsFor, type Transfer, type Written } from './transfer.ts';
 
@@ -33,6 +34,8 @@ export async function copyToDocuments(
     for await (const batch of job.session.batches(rows)) yield batch.map(([text]) => parsed(String(text)));
   }
   const { writeDocuments } = await import('../../formats/documents/write.ts');
-  const rows = await writeDocuments(job, dataset, batches(texts), { mode: writeMode(sink) });
+  // The documents pass through this process, so the writer cannot know the plan that made them.
+  const withLineage: Job = { ...job, wrote: (target) => job.wrote(target, texts) };
+  const rows = await writeDocuments(withLineage, dataset, batches(texts), { mode: writeMode(sink) });
   return { rows, bytes };
 }

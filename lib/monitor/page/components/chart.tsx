@@ -2,7 +2,7 @@ import { ChartColumn } from 'lucide';
 import type { VNode } from 'preact';
 import { useRef } from 'preact/hooks';
 import type { Grid } from '../../shapes.ts';
-import { formatCompact, formatNumber, isNumericType, textOf } from '../support/format.ts';
+import { abridged, formatCompact, formatNumber, isNumericType, textOf } from '../support/format.ts';
 import { amend, type Query } from '../support/router.ts';
 import { ticksOver } from '../support/ticks.ts';
 import { useWidth } from '../support/width.ts';
@@ -18,7 +18,9 @@ const MAX_BARS = 200;
 const MAX_POINTS = 5000;
 const HEIGHT = 320;
 const MARGIN = { left: 60, right: 28, top: 16, bottom: 32 };
-const LABEL_WIDTH = 84;
+const MAX_LABEL_LENGTH = 14;
+const CHARACTER_WIDTH = 7;
+const TICK_WIDTH = 84;
 
 interface Datum {
   readonly label: string;
@@ -80,7 +82,7 @@ function Plot({ data, kind }: { data: readonly Datum[]; kind: string }): VNode {
         ))}
         {labels.map(([x, label]) => (
           <text key={x} x={x} y={HEIGHT - 12} text-anchor="middle">
-            {label.length > 13 ? `${label.slice(0, 12)}…` : label}
+            {abridged(label, MAX_LABEL_LENGTH)}
           </text>
         ))}
         {kind === 'line' && (
@@ -124,7 +126,8 @@ function scaleOver(ticks: readonly number[], from: number, to: number): (value: 
 function labelAxis(data: readonly Datum[], inner: number): Axis {
   const band = inner / data.length;
   const places = data.map((_, index) => MARGIN.left + (index + 0.5) * band);
-  const every = Math.ceil(LABEL_WIDTH / band);
+  const longest = Math.min(MAX_LABEL_LENGTH, Math.max(...data.map(({ label }) => label.length)));
+  const every = Math.ceil(((longest + 2) * CHARACTER_WIDTH) / band);
   return {
     places,
     labels: data.flatMap(({ label }, index) =>
@@ -137,7 +140,7 @@ function labelAxis(data: readonly Datum[], inner: number): Axis {
 function numberAxis(data: readonly Datum[], inner: number): Axis | undefined {
   const numbers = data.map(({ label }) => Number(label));
   if (!numbers.every(Number.isFinite)) return undefined;
-  const ticks = ticksOver(Math.min(...numbers), Math.max(...numbers), Math.max(1, inner / LABEL_WIDTH - 1));
+  const ticks = ticksOver(Math.min(...numbers), Math.max(...numbers), Math.max(1, inner / TICK_WIDTH - 1));
   const xOf = scaleOver(ticks, MARGIN.left, MARGIN.left + inner);
   return { places: numbers.map(xOf), labels: ticks.map((tick) => [xOf(tick), formatNumber(tick)]) };
 }

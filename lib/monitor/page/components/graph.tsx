@@ -30,20 +30,28 @@ interface GraphProps {
   nodes: readonly GraphNode[];
   edges: readonly GraphEdge[];
   selected?: string;
-  nodeWidth?: number;
 }
 
 /** Fitting a wide graph any smaller would make its text unreadable, so it scrolls instead. */
 const MIN_FITTED_SCALE = 0.75;
 const ZOOM_STEP = 1.25;
 
-export function GraphView({ nodes, edges: given, selected, nodeWidth = 208 }: GraphProps): VNode {
+/** Wide enough for the longest title, within bounds. A node with a status has a longer second line. */
+function widthFor(nodes: readonly GraphNode[]): number {
+  const titles = Math.max(...nodes.map(({ title }) => title.length)) * 7.6 + 64;
+  return Math.round(
+    Math.min(264, nodes.some(({ badge }) => badge) ? Math.max(204, titles + 24) : Math.max(160, titles)),
+  );
+}
+
+export function GraphView({ nodes, edges: given, selected }: GraphProps): VNode {
+  const nodeWidth = widthFor(nodes);
   const ids = nodes.map(({ id }) => id);
   const edges = given.filter(({ from, to }) => from !== to && ids.includes(from) && ids.includes(to));
   const pairs = edges.map(({ from, to }) => [from, to] as const);
   const { width, height, corners, paths } = useMemo(
     () => draw(ids, pairs, nodeWidth),
-    [JSON.stringify([ids, pairs])],
+    [JSON.stringify([ids, pairs, nodeWidth])],
   );
   const frame = useRef<HTMLDivElement>(null);
   const available = useWidth(frame);

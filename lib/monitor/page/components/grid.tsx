@@ -4,12 +4,14 @@ import { useMemo, useState } from 'preact/hooks';
 import type { Json } from '../../../core/json.ts';
 import type { ColumnStatistics, Grid } from '../../shapes.ts';
 import { saveCsv } from '../support/csv.ts';
-import { formatNumber, formatShare, isNumericType, textOf } from '../support/format.ts';
+import { abridged, formatNumber, formatShare, isNumericType, textOf } from '../support/format.ts';
 import { Icon } from './icon.tsx';
 import { IconButton } from './layout.tsx';
 
 const PAGE_ROWS = 100;
 const MAX_CELL_LENGTH = 2000;
+const MAX_TYPE_LENGTH = 36;
+const MAX_BOUND_LENGTH = 24;
 
 interface Order {
   readonly column: number;
@@ -56,7 +58,7 @@ export function DataGrid({ grid, name, note, examined = 0 }: GridProps): VNode {
                         {heading}
                         {direction && <Icon of={direction > 0 ? ArrowUp : ArrowDown} />}
                       </b>
-                      <small title={type}>{type}</small>
+                      <small title={type}>{abridged(type, MAX_TYPE_LENGTH)}</small>
                     </button>
                     {statistics && examined > 0 && <Statistics of={statistics} examined={examined} />}
                   </th>
@@ -112,7 +114,7 @@ function Cell({ value, class: className }: { value: Json; class: string | undefi
         <i class="null">null</i>
       </td>
     );
-  const text = textOf(value).slice(0, MAX_CELL_LENGTH);
+  const text = abridged(textOf(value), MAX_CELL_LENGTH);
   return (
     <td class={className} title={text.length > 30 ? text : undefined}>
       {text}
@@ -127,7 +129,7 @@ function Statistics({
   of: ColumnStatistics;
   examined: number;
 }): VNode {
-  const extent = range?.map((end) => textOf(end).slice(0, 100)).join(' … ');
+  const extent = (length: number) => range?.map((end) => abridged(textOf(end), length)).join(' to ');
   return (
     <div class="statistics">
       <span class="share">
@@ -137,7 +139,7 @@ function Statistics({
         {formatShare(nulls / examined)} null
       </span>
       <span>{formatNumber(distinct)} distinct</span>
-      <span title={extent}>{extent ?? 'no range'}</span>
+      <span title={extent(MAX_CELL_LENGTH)}>{extent(MAX_BOUND_LENGTH)}</span>
     </div>
   );
 }

@@ -1,4 +1,4 @@
-import { DataType, type Field, tableFromIPC, util, type Vector } from 'apache-arrow';
+import { DataType, type Field, Precision, tableFromIPC, util, type Vector } from 'apache-arrow';
 import type { Json } from '../../../core/json.ts';
 import type { Grid } from '../../shapes.ts';
 
@@ -30,15 +30,25 @@ function readerOf(vector: Vector): (row: number) => Json {
   const present = (row: number): Json => {
     if (microseconds) return timeText(microseconds[row] ?? 0n).slice(DataType.isTime(type) ? 11 : 0);
     const value = vector.get(row);
+    if (DataType.isFloat(type) && type.precision === Precision.SINGLE) return String(shortestSingle(value));
     if (DataType.isDate(type)) return new Date(value).toISOString().slice(0, 10);
     if (DataType.isDecimal(type)) return decimalText(util.bigNumToString(value), type.scale);
     if (value instanceof Uint8Array)
       return `0x${Array.from(value, (byte) => byte.toString(16).padStart(2, '0')).join('')}`;
     if (typeof value === 'object')
       return JSON.stringify(value, (_, part) => (typeof part === 'bigint' ? String(part) : part));
-    return typeof value === 'bigint' ? String(value) : value;
+    return typeof value === 'boolean' || Number.isFinite(value) ? value : String(value);
   };
   return (row) => (vector.isValid(row) ? present(row) : null);
+}
+
+/** Widened to a double, 0.1 would show as 0.10000000149011612. */
+function shortestSingle(value: number): number {
+  return (
+    [6, 7, 8, 9]
+      .map((digits) => Number(value.toPrecision(digits)))
+      .find((short) => Math.fround(short) === value) ?? value
+  );
 }
 
 function timeText(microseconds: bigint): string {

@@ -15,6 +15,10 @@ export function formatShare(share: number): string {
   return share < 1 && share > 0.99 ? `>${PERCENT.format(0.99)}` : PERCENT.format(share);
 }
 
+export function abridged(text: string, length: number): string {
+  return text.length > length ? `${text.slice(0, length - 1)}…` : text;
+}
+
 export function countOf(count: number, noun: string): string {
   return `${formatNumber(count)} ${noun}${count === 1 ? '' : 's'}`;
 }

@@ -27,13 +27,14 @@ interface Answer<T> {
 
 const RETRY_MILLISECONDS = 3000;
 
-/** The JSON at a route beneath /api, kept fresh while the tab can be seen. */
-export function useRemote<T>(path: string, options: RemoteOptions<T> = {}): Remote<T> {
+/** The JSON at a route beneath /api, kept fresh while the tab can be seen. Without a path, nothing is called. */
+export function useRemote<T>(path: string | undefined, options: RemoteOptions<T> = {}): Remote<T> {
   const { body, refresh, keepPrevious, version } = options;
   const request = JSON.stringify([path, body]);
   const [answer, setAnswer] = useState<Answer<T>>({});
   const [reloads, setReloads] = useState(0);
   useEffect(() => {
+    if (path === undefined) return undefined;
     const stopping = new AbortController();
     const load = async (): Promise<number | false> => {
       try {

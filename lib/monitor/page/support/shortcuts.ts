@@ -2,6 +2,7 @@ export const SHORTCUTS = [
   ['1 – 6', 'Go to a section'],
   ['j / k', 'Next or previous row'],
   ['Enter', 'Open the row'],
+  ['i', "Go to the activity's panel"],
   ['/', 'Search or filter'],
   ['t', 'Trigger a pipeline'],
   ['Esc', 'Close a panel or dialog'],

@@ -127,7 +127,6 @@ function Lineage({ datasets, query }: { datasets: readonly Dataset[]; query: Que
                 }))}
               edges={edges}
               selected={selected.id}
-              nodeWidth={248}
             />
           </Card>
           <Writes dataset={selected} chosen={query.activity} datasets={datasets} />
@@ -214,7 +213,7 @@ function Columns({
           This write moved its data without a plan, so its columns' sources are not known.
         </p>
       ) : (
-        <table class="list compact">
+        <table class="list compact by-column">
           <thead>
             <tr>
               <th>Column</th>

@@ -79,8 +79,8 @@ export function elapsed(
   return durationInMs ?? Math.max(0, now - Date.parse(activityRunStart));
 }
 
-export function useRunTree(runId: string): Remote<RunTree> {
-  const remote = useRemote<RunView>(`monitor-data/runs/${pathOf(runId)}`, {
+export function useRunTree(runId: string | undefined): Remote<RunTree> {
+  const remote = useRemote<RunView>(runId && `monitor-data/runs/${pathOf(runId)}`, {
     refresh: ({ run }) => run.runEnd === null && REFRESH_MILLISECONDS,
   });
   return { ...remote, value: useMemo(() => remote.value && new RunTree(remote.value), [remote.value]) };

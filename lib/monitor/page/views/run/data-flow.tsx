@@ -90,7 +90,6 @@ function DataFlow({ record, query }: { record: ActivityRun; query: Query }): VNo
               nodes={streams.map(nodeOf)}
               edges={streams.flatMap(({ name, inputs }) => inputs.map((from) => ({ from, to: name })))}
               selected={selected.name}
-              nodeWidth={164}
             />
           </section>
           <div class="split reversed">
@@ -208,7 +207,7 @@ function Stream({
       ) : tab === 'sql' ? (
         <Code language="sql" text={sql} />
       ) : (
-        <table class="list compact">
+        <table class="list compact by-column">
           <thead>
             <tr>
               <th>Column</th>

@@ -25,7 +25,7 @@ export function Inspector({
   const attempt = tree.find(activityRunId);
   const side = tab === 'input' ? 'input' : 'output';
   return (
-    <aside class="card inspector" aria-label="Activity run">
+    <aside class="card inspector" aria-label="Activity run" data-key="i" tabIndex={-1}>
       <div class="card-head">
         <h2>
           {attempt && <ActivityIcon type={attempt.activityType} />} <span>{attempt?.activityName}</span>

@@ -74,7 +74,10 @@ function nodeOf(
   { pageRunId, now }: Selection,
 ): GraphNode {
   const node = { id: name, title: name, icon: <ActivityIcon type={type} /> };
-  if (!attempt) return { ...node, detail: tree.view.run.runEnd ? 'Not run' : 'Waiting', isFaint: true };
+  if (!attempt) {
+    const detail = tree.view.run.runEnd ? 'Not run' : 'Waiting';
+    return { ...node, detail, badge: <Status of={detail} look="icon" />, isFaint: true };
+  }
   const { status, activityRunId, retryAttempt, recoveryStatus } = attempt;
   const last = tree.inside(activityRunId).at(-1);
   const isPassedOver = status === 'Skipped' || status === 'Inactive';

@@ -21,9 +21,14 @@ export function RunPage({ runId, query }: { runId: string; query: Query }): VNod
 function Run({ tree, query }: { tree: RunTree; query: Query }): VNode {
   const { run, group } = tree.view;
   const now = useNow(run.runEnd === null);
+  const returned = Object.entries(run.pipelineReturnValue ?? {}).map(([name, value]) => [
+    name,
+    textOf(value),
+  ]);
   const selection = { pageRunId: run.runId, activityRunId: query.activity, now };
-  const inScope = (draw: (scope: RunTree) => VNode): VNode =>
-    query.child ? <ChildRun runId={query.child} draw={draw} /> : draw(tree);
+  const child = useRunTree(query.child);
+  const scope = query.child ? child : { ...child, value: tree };
+  const childRuns = child.value ? [child.value.view.run.runId, ...child.value.view.callers] : [];
   const top = [run.pipelineName, hrefWith({ activity: undefined, child: undefined })] as const;
   return (
     <>
@@ -47,36 +52,24 @@ function Run({ tree, query }: { tree: RunTree; query: Query }): VNode {
           ),
           Reruns: group.length > 1 && <Reruns view={tree.view} />,
           Parameters: Object.keys(run.parameters).length > 0 && <Parameters of={run.parameters} />,
-          Returned: run.pipelineReturnValue && (
-            <Parameters
-              of={Object.fromEntries(
-                Object.entries(run.pipelineReturnValue).map(([name, value]) => [name, textOf(value)]),
-              )}
-            />
-          ),
+          Returned: returned.length > 0 && <Parameters of={Object.fromEntries(returned)} />,
         }}
       />
       {run.message && <Notice tone={run.status === 'Failed' ? 'bad' : 'warn'}>{run.message}</Notice>}
       <div class={query.activity ? 'split' : undefined}>
         <div class="stack">
-          {inScope((scope) => (
-            <PipelineGraph tree={scope} top={top} {...selection} />
-          ))}
+          <Loaded from={scope}>{(level) => <PipelineGraph tree={level} top={top} {...selection} />}</Loaded>
           <Timeline
             tree={tree}
             {...selection}
-            childRunId={query.child}
+            childRuns={childRuns}
             onlyFailures={query.show === 'failures'}
           />
         </div>
-        {query.activity && inScope((scope) => <Inspector tree={scope} tab={query.tab} {...selection} />)}
+        {query.activity && scope.value && <Inspector tree={scope.value} tab={query.tab} {...selection} />}
       </div>
     </>
   );
-}
-
-function ChildRun({ runId, draw }: { runId: string; draw(scope: RunTree): VNode }): VNode {
-  return <Loaded from={useRunTree(runId)}>{draw}</Loaded>;
 }
 
 function Reruns({ view: { run, group } }: { view: RunView }): VNode {

@@ -1,6 +1,6 @@
 import { ArrowUpRight, ChevronRight, Hourglass, TriangleAlert } from 'lucide';
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useEffect, useState } from 'preact/hooks';
 import type { Attempt } from '../../../shapes.ts';
 import { ActivityIcon, Icon } from '../../components/icon.tsx';
 import { Card } from '../../components/layout.tsx';
@@ -32,8 +32,8 @@ const TIME_UNITS = [
 
 interface TimelineProps extends Selection {
   tree: RunTree;
-  /** The run of the selected attempt, if it is a child's. */
-  childRunId: string | undefined;
+  /** The runs that the selected attempt is inside, if it is a child's. */
+  childRuns: readonly string[];
   onlyFailures: boolean;
 }
 
@@ -97,7 +97,10 @@ function Rows(props: RowsProps): VNode {
   const attempts = tree
     .inside(container?.activityRunId)
     .filter((attempt) => !onlyFailures || tree.hasFailure(attempt));
-  const around = tree.containersOf(tree.find(activityRunId));
+  const caller = tree.view.attempts.find(({ childRunId = '' }) => props.childRuns.includes(childRunId));
+  const around = caller
+    ? [...tree.containersOf(caller), caller]
+    : tree.containersOf(tree.find(activityRunId));
   const selected = attempts.findIndex(
     (attempt) => attempt.activityRunId === activityRunId || around.includes(attempt),
   );
@@ -129,14 +132,11 @@ function Row({
   const { tree, container, start, span, depth, now, pageRunId } = props;
   const { activityRunId, activityName, activityType, childRunId, status, retryAttempt, warningCount } =
     attempt;
-  const [choice, setChoice] = useState<boolean>();
+  const mustOpen = holdsSelection || props.onlyFailures;
+  const [isUnfolded, setUnfolded] = useState(mustOpen);
+  useEffect(() => void (mustOpen && setUnfolded(true)), [mustOpen]);
   const canOpen = childRunId !== undefined || tree.inside(activityRunId).length > 0;
-  const isOpen =
-    canOpen &&
-    (choice ??
-      (holdsSelection ||
-        props.onlyFailures ||
-        (childRunId !== undefined && childRunId === props.childRunId)));
+  const isOpen = canOpen && isUnfolded;
   const duration = elapsed(attempt, now);
   const left = Math.min(100, Math.max(0, (100 * (Date.parse(attempt.activityRunStart) - start)) / span));
   const ownView = ownViewOf(attempt);
@@ -151,7 +151,7 @@ function Row({
               class="icon-button fold"
               aria-expanded={isOpen}
               aria-label={`Inside ${activityName}`}
-              onClick={() => setChoice(!isOpen)}
+              onClick={() => setUnfolded(!isOpen)}
             >
               <Icon of={ChevronRight} />
             </button>

@@ -117,7 +117,8 @@ function ParameterField(props: {
   return (
     <div class="field">
       <span>
-        <label for={common.id}>{name}</label> <small>{type}</small>
+        <label for={common.id}>{name}</label>
+        <small>{type}</small>
       </span>
       {controls[type] ?? <input {...common} type="text" spellcheck={false} />}
     </div>
