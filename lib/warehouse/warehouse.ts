@@ -37,6 +37,10 @@ export class Warehouse {
   readonly #job: Job;
   #transaction: Transaction | undefined;
   #hasBegun = false;
+  /** What takes back each of the transaction's changes to the catalog, oldest first. */
+  readonly #undo: (() => Promise<unknown>)[] = [];
+  /** The objects that it dropped or replaced. Their files stay until it commits. */
+  readonly #dropped: CatalogObject[] = [];
   /** What releases each table that the transaction has written. */
   readonly #locks = new Map<string, () => void>();
 
@@ -114,13 +118,18 @@ export class Warehouse {
     if (!(await this.catalog.put(made, { replace: ifExists === 'replace' }))) {
       return settle((await this.catalog.find(object)) ?? made);
     }
-    if (existing && existing.location !== made.location) await this.#deleteFiles(existing);
+    this.#onRollback(async () => {
+      await (existing ? this.catalog.put(existing, { replace: true }) : this.catalog.remove(made));
+      if (existing?.location !== made.location) await this.#deleteFiles(made);
+    });
+    if (existing && existing.location !== made.location) await this.#discard(existing);
     return made;
   }
 
   async drop(object: CatalogObject): Promise<void> {
     await this.catalog.remove(object);
-    await this.#deleteFiles(object);
+    this.#onRollback(() => this.catalog.put(object, { replace: false }));
+    await this.#discard(object);
   }
 
   async dropDatabase(name: string): Promise<void> {
@@ -138,6 +147,7 @@ export class Warehouse {
       if (holder?.createdBy !== object.createdBy) throw alreadyExists(renamed);
     }
     if (!onlyCaseDiffers) await this.catalog.remove(object);
+    this.#onRollback(() => this.rename(renamed, object));
     return renamed;
   }
 
@@ -160,7 +170,7 @@ export class Warehouse {
     return { table, rowCount: rowsAffected };
   }
 
-  /** Holds back writes to tables until `commit`. Creating and dropping objects is never held back. */
+  /** Holds back writes to tables until `commit`. Changes to the catalog show at once, and a rollback takes them back. */
   begin(): void {
     if (!this.#hasBegun) this.#job.defer(() => this.rollback());
     this.#hasBegun = true;
@@ -170,12 +180,34 @@ export class Warehouse {
   async commit(): Promise<void> {
     const transaction = this.#transaction;
     this.#transaction = undefined;
-    await transaction?.commit().finally(() => this.#unlock());
+    try {
+      await transaction?.commit();
+      this.#undo.length = 0;
+      for (const object of this.#dropped.splice(0)) await this.#deleteFiles(object);
+    } finally {
+      await this.rollback();
+    }
   }
 
-  rollback(): void {
+  async rollback(): Promise<void> {
     this.#transaction = undefined;
-    this.#unlock();
+    this.#dropped.length = 0;
+    try {
+      for (const undo of this.#undo.splice(0).reverse()) await undo();
+    } finally {
+      this.#unlock();
+    }
+  }
+
+  #onRollback(undo: () => Promise<unknown>): void {
+    if (this.#transaction) this.#undo.push(undo);
+  }
+
+  async #discard(object: CatalogObject): Promise<void> {
+    if (!this.#transaction) return this.#deleteFiles(object);
+    if (object.managed && object.location)
+      this.#transaction.forget(this.#job.lake.locate(object.location).key);
+    this.#dropped.push(object);
   }
 
   /** A transaction keeps its locks to its end. */

@@ -59,7 +59,7 @@ describe('the warehouse', () => {
     await writer.warehouse.createTable(NAME, { rows: numbers(1) });
     writer.warehouse.begin();
     await truncateDelta(await writer.table());
-    writer.warehouse.rollback();
+    await writer.warehouse.rollback();
     writer.warehouse.begin();
     await writeDelta(await writer.table(), numbers(2), { mode: 'append' });
     const waiting = writeDelta(await reader.table(), numbers(3), { mode: 'append' });
@@ -84,7 +84,7 @@ describe('the warehouse', () => {
     await write(second, b);
     const waiting = write(first, b);
     await expect(write(second, a)).rejects.toThrow('deadlocked');
-    second.warehouse.rollback();
+    await second.warehouse.rollback();
     expect((await waiting).rowsAffected).toBe(1);
   });
 

@@ -124,7 +124,18 @@ export function changeDelta(
     );
     const { actions, snapshot } = reshape(base, { fields: mergeFields(base.fields, added, true) });
     const commit = await changeActions(table, snapshot, build);
-    return { ...commit, operation, actions: [...actions, ...commit.actions] };
+    const { numTargetRowsUpdated = 0, numTargetRowsDeleted = 0 } = commit.metrics ?? {};
+    // Outside a merge, Delta's history has other names for the counts.
+    const own = {
+      UPDATE: { numUpdatedRows: numTargetRowsUpdated },
+      DELETE: { numDeletedRows: numTargetRowsDeleted },
+    }[operation];
+    return {
+      ...commit,
+      operation,
+      metrics: { ...commit.metrics, ...own },
+      actions: [...actions, ...commit.actions],
+    };
   });
 }
 

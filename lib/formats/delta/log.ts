@@ -105,6 +105,16 @@ export class DeltaLog {
     }
   }
 
+  #replay(version: number, actions: readonly Action[], base?: Snapshot): Snapshot {
+    try {
+      return new Snapshot(version, actions, base);
+    } catch (cause) {
+      if (cause instanceof MyelinError) throw cause;
+      const message = `The Delta log of '${this.#folder.parent}' has a malformed entry at or before version ${version}.`;
+      throw new MyelinError('DeltaLogDamaged', message, { cause });
+    }
+  }
+
   async #remember(snapshot: Snapshot): Promise<void> {
     checkReadable(snapshot);
     const etag = (await this.#file(snapshot.version).stat())?.etag;
@@ -120,7 +130,7 @@ export class DeltaLog {
       const next = await this.#read(known.version + commits.length + 1);
       if (!next)
         return commits.length > 0
-          ? new Snapshot(known.version + commits.length, commits.flat(), known)
+          ? this.#replay(known.version + commits.length, commits.flat(), known)
           : known;
       commits.push(next);
     }
@@ -142,7 +152,7 @@ export class DeltaLog {
         `The Delta log of '${this.#folder.parent}' lacks version ${next}, so version ${version} cannot be read.`,
       );
     });
-    const snapshot = new Snapshot(
+    const snapshot = this.#replay(
       version,
       [await readCheckpoint(this.#job, checkpoints.get(start) ?? []), ...actions].flat(),
     );

@@ -38,7 +38,7 @@ export class Snapshot {
         tombstones.set(fileKey(action.remove), action.remove);
       }
     }
-    if (!protocol || !metadata)
+    if (!protocol || !Array.isArray(metadata?.partitionColumns))
       throw new MyelinError('DeltaLogDamaged', 'The Delta log has no protocol or no metadata.');
     this.version = version;
     this.protocol = protocol;

@@ -28,6 +28,11 @@ export class Transaction {
     return current;
   }
 
+  /** Leaves out a table that has been dropped. */
+  forget(key: string): void {
+    this.#tables.delete(key);
+  }
+
   async commit(): Promise<void> {
     const tables = [...this.#tables.values()];
     this.#tables.clear();

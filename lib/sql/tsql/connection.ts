@@ -93,6 +93,8 @@ export class Connection {
   /** The statement under way, whose hints hold for the views that it reads too. */
   statement: Statement | undefined;
   lastIdentity: string | null = null;
+  /** The same, leaving out what the procedures that the current module called have inserted. */
+  scopeIdentity: string | null = null;
   /** The label of the table for which IDENTITY_INSERT is on. */
   identityInsert: string | undefined;
 
@@ -187,9 +189,9 @@ export class Connection {
     if (--this.transactionCount === 0) await this.journal.step(() => this.warehouse.commit());
   }
 
-  rollBack(): void {
-    this.warehouse.rollback();
+  rollBack(): Promise<void> {
     this.transactionCount = 0;
     this.isDoomed = false;
+    return this.warehouse.rollback();
   }
 }

@@ -67,7 +67,7 @@ export class EmbeddedDatabase implements SqlDatabase {
       if (connection.transactionCount > 0)
         connection.job.warn('The script left a transaction open, which was rolled back.');
     } finally {
-      connection.rollBack();
+      await connection.rollBack();
     }
     const outputs: JsonObject = {};
     for (const parameter of command.parameters?.filter(({ output }) => output) ?? []) {

@@ -49,6 +49,11 @@ describe('recursive common tables', () => {
 describe('rows as one text', () => {
   it.each<Case>([
     [
+      'CROSS APPLY keeps the order of what it splits',
+      `SELECT STRING_AGG(value,'') FROM (VALUES('a,b,c'),('d,e')) t(s) CROSS APPLY STRING_SPLIT(s,',')`,
+      [['abcde']],
+    ],
+    [
       'FOR JSON nests dotted names, leaves out nulls and spells each type',
       "SELECT 1 a, 'x\"/' [b.c], NULL [b.d], CAST(NULL AS int) [e.f], CAST(1 AS bit) g, CAST('2024-01-02 03:04:05' AS datetime) h, 1.50 i, 0x01 j,CAST(1.5 AS money) m, CAST(1.5 AS float) f FOR JSON PATH",
       [

@@ -190,6 +190,30 @@ describe('OUTPUT', () => {
 describe('transactions and identities', () => {
   it.each<Case>([
     [
+      'a rollback brings back what was dropped or renamed, and removes what was made',
+      `CREATE TABLE t(k int); INSERT t VALUES(1); SELECT 2 k INTO u;
+       BEGIN TRAN; DROP TABLE t; SELECT 9 k INTO t; EXEC sp_rename 'u','v'; ROLLBACK;
+       SELECT t.k, u.k, OBJECT_ID('v') FROM t, u`,
+      [[1, 2, null]],
+    ],
+    [
+      'a transaction may fill a staging table and drop it',
+      `CREATE TABLE t(k int); BEGIN TRAN; INSERT t VALUES(1); DROP TABLE t; COMMIT; SELECT OBJECT_ID('t')`,
+      [[null]],
+    ],
+    [
+      'COMMIT and IF reset @@ROWCOUNT',
+      `CREATE TABLE t(k int); BEGIN TRAN; INSERT t VALUES(1),(2); COMMIT; DECLARE @a int=@@ROWCOUNT;
+       INSERT t VALUES(3); IF @@ROWCOUNT=1 SELECT @a,@@ROWCOUNT`,
+      [[0, 0]],
+    ],
+    [
+      "SCOPE_IDENTITY leaves out a called procedure's inserts",
+      `CREATE TABLE t(k int IDENTITY); CREATE TABLE l(k int IDENTITY(100,1));
+       INSERT t DEFAULT VALUES; EXEC('INSERT l DEFAULT VALUES'); SELECT SCOPE_IDENTITY(),@@IDENTITY`,
+      [[1, 100]],
+    ],
+    [
       'XACT_ABORT leaves a transaction fit only to roll back',
       `CREATE TABLE t(a int);
        SET XACT_ABORT ON;

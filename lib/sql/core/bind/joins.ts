@@ -1,8 +1,9 @@
 import { sameName } from '../../../core/names.ts';
-import { join } from '../../../plan/build.ts';
+import { join, SINGLE_ROW } from '../../../plan/build.ts';
 import type { Expr } from '../../../plan/expressions.ts';
 import { and, coalesce } from '../../../plan/operators.ts';
-import type { JoinType } from '../../../plan/relations.ts';
+import type { JoinType, Relation } from '../../../plan/relations.ts';
+import { expressionsOf, isWindowCall, someNode } from '../../../plan/walk.ts';
 import type { Binder } from './binder.ts';
 import { applyOperator } from './expressions.ts';
 import { type Entry, findEntry, type Rows, scopeOf, unknownColumn, visibleEntries } from './scope.ts';
@@ -14,8 +15,25 @@ export function bothSides(left: Rows, right: Rows): Pick<Rows, 'entries' | 'open
   return { entries: [...left.entries, ...right.entries], open: left.open || right.open };
 }
 
+/**
+ * Puts `left` under a query that reads no table, such as STRING_SPLIT of its columns. That gives the rows of
+ * CROSS APPLY in the order of each array, which a lateral join loses.
+ */
+function applied(left: Relation, right: Relation): Relation | undefined {
+  if (right === SINGLE_ROW) return left;
+  if (right.kind !== 'project' && right.kind !== 'unnest' && right.kind !== 'filter') return undefined;
+  const input = applied(left, right.input);
+  if (!input || expressionsOf(right).some((expr) => someNode(expr, isWindowCall))) return undefined;
+  const columns = [...left.columns, ...right.columns];
+  if (right.kind === 'project') return { ...right, input, columns, exprs: [...left.columns, ...right.exprs] };
+  return { ...right, input, columns };
+}
+
 export function joinRows(type: JoinType, left: Rows, right: Rows, condition?: Expr, lateral = false): Rows {
-  const relation = join(type, left.relation, right.relation, condition, lateral);
+  const isCrossApply = lateral && !condition && (type === 'cross' || type === 'inner');
+  const relation =
+    (isCrossApply && applied(left.relation, right.relation)) ||
+    join(type, left.relation, right.relation, condition, lateral);
   if (type === 'semi' || type === 'anti') return { ...left, relation };
   const entries = [
     ...padded(left.entries, type === 'right' || type === 'full'),

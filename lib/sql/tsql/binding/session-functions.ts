@@ -155,7 +155,7 @@ const MEMBERSHIP: SessionFunction = {
   bind: async ([role], context) =>
     intLiteral(['db_owner', 'public'].includes(foldName(await textValue(role, context))) ? 1 : 0),
 };
-const LAST_IDENTITY = stated(decimal(38, 0), ({ connection }) => connection.lastIdentity);
+const IDENTITY_TYPE = decimal(38, 0);
 const TRANSACTION_COUNT = stated(INT, ({ connection }) => connection.transactionCount);
 
 export const SESSION_FUNCTIONS: Readonly<Record<string, SessionFunction>> = {
@@ -176,8 +176,8 @@ export const SESSION_FUNCTIONS: Readonly<Record<string, SessionFunction>> = {
   xact_state: stated(INT, ({ connection }) =>
     connection.isDoomed ? -1 : Math.sign(connection.transactionCount),
   ),
-  '@@identity': LAST_IDENTITY,
-  scope_identity: LAST_IDENTITY,
+  '@@identity': stated(IDENTITY_TYPE, ({ connection }) => connection.lastIdentity),
+  scope_identity: stated(IDENTITY_TYPE, ({ connection }) => connection.scopeIdentity),
   '@@error': stated(INT, ({ connection: { caught } }) => caught.slice(-1).map(numbersOf)[0]?.number ?? 0),
   '@@datefirst': stated(INT, () => 7),
   '@@language': stated(SYSNAME, () => 'us_english'),

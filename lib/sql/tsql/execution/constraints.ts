@@ -91,7 +91,9 @@ async function advanceIdentity(
   const reached = BigInt(before ?? identity.seed - identity.step);
   const isFurther = written !== null && (BigInt(String(written)) - reached) * BigInt(identity.step) > 0n;
   const last = isFurther ? String(written) : before;
-  if (last !== identity.last) context.connection.lastIdentity = last ?? null;
+  const { connection } = context;
+  if (isFurther || (written !== null && connection.identityInsert === table.label))
+    connection.lastIdentity = connection.scopeIdentity = String(written);
   const { actions } = reshape(next, {
     fields: next.fields.map((each) => (each === column ? withIdentity(each, { ...identity, last }) : each)),
   });

@@ -20,6 +20,16 @@ import { asWrite, runWrite, type Write } from './writes.ts';
 /** How a statement leaves its block early. A number is what RETURN returns. */
 type Jump = 'break' | 'continue' | number | undefined;
 
+const RESETS_ROW_COUNT: ReadonlySet<Statement['kind']> = new Set([
+  'print',
+  'raiserror',
+  'use',
+  'transaction',
+  'identity insert',
+  'abort on error',
+  'no effect',
+]);
+
 /** The statements that a statement holds. A module's body is a scope of its own. */
 export function innerStatements(statement: Statement): readonly Statement[] {
   if (statement.kind === 'block') return statement.statements;
@@ -75,6 +85,7 @@ async function runOther(statement: Exclude<Statement, Write>, context: LiveConte
       return runAll(statement.statements, context);
     case 'if': {
       const branch = (await holds(statement.condition, context)) ? statement.thenDo : statement.elseDo;
+      context.connection.rowCount = 0;
       return branch && run(branch, context);
     }
     case 'while':
@@ -88,6 +99,7 @@ async function runOther(statement: Exclude<Statement, Write>, context: LiveConte
       return statement.value ? Number((await evaluate(statement.value, context, INT)).value) : 0;
     default:
       await runCommand(statement, context);
+      if (RESETS_ROW_COUNT.has(statement.kind)) context.connection.rowCount = 0;
       return undefined;
   }
 }
@@ -104,15 +116,14 @@ async function runCommand(statement: Command, context: LiveContext): Promise<unk
       return runQuery(statement.query, context);
     case 'declare':
       for (const { name, value } of statement.variables) if (value) await assign(name, value, context);
+      if (statement.variables.some(({ value }) => value)) connection.rowCount = 1;
       return;
     case 'set':
       await assign(statement.name, statement.value, context);
       connection.rowCount = 1;
       return;
     case 'print':
-      connection.print(await evaluateText(statement.value, context));
-      connection.rowCount = 0;
-      return;
+      return connection.print(await evaluateText(statement.value, context));
     case 'throw':
       return throwError(statement.args, context);
     case 'raiserror':

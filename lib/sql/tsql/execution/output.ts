@@ -77,7 +77,7 @@ async function runAtomically(chain: Chain, context: LiveContext, attempt = 1): P
     connection.transactionCount = enclosing;
     // Half a statement cannot be taken out of the script's own transaction.
     if (enclosing > 0) connection.isDoomed = true;
-    else connection.rollBack();
+    else await connection.rollBack();
     const lostRace = error instanceof MyelinError && ['UpdateConflict', 'Deadlock'].includes(error.code);
     if (enclosing > 0 || !lostRace || attempt === MAX_ATTEMPTS) throw error;
     await runAtomically(chain, context, attempt + 1);

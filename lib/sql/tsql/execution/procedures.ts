@@ -66,9 +66,14 @@ async function invoke(
       );
     context.variables.set(foldName(parameter.name), await evaluate(value, caller, parameter.type));
   }
-  const { temporaries } = caller.connection;
+  const { connection } = caller;
+  const { temporaries, scopeIdentity } = connection;
   temporaries.push(new Map());
-  const status = await run(body, context).finally(() => temporaries.pop());
+  connection.scopeIdentity = null;
+  const status = await run(body, context).finally(() => {
+    temporaries.pop();
+    connection.scopeIdentity = scopeIdentity;
+  });
   for (const [parameter, { value, output }] of matched) {
     if (!output || value?.kind !== 'variable') continue;
     if (!parameter.output)

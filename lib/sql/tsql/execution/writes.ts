@@ -64,7 +64,7 @@ export async function runWrite(write: Write, context: LiveContext): Promise<Chan
   const work = async () => {
     const outcome = (await run(write, context)) ?? 0;
     const changed: Changed = typeof outcome === 'number' ? { rowCount: outcome } : outcome;
-    return { ...changed, lastIdentity: connection.lastIdentity };
+    return { ...changed, lastIdentity: connection.lastIdentity, scopeIdentity: connection.scopeIdentity };
   };
   const tables = tablesOf(write);
   // Temporary tables end with their job, so a later delivery must fill them again.
@@ -74,6 +74,7 @@ export async function runWrite(write: Write, context: LiveContext): Promise<Chan
   if (isLasting && connection.transactionCount === 0) await connection.journal.save();
   const done = await (isLasting ? connection.journal.step(work) : work());
   connection.lastIdentity = done.lastIdentity;
+  connection.scopeIdentity = done.scopeIdentity;
   connection.rowCount = done.rowCount;
   connection.rowsAffected += done.rowCount;
   if (write.kind === 'collate database') context.database = await connection.describe(context.database.name);
