@@ -1,11 +1,12 @@
 import { posix } from 'node:path';
 import { type Diagnostic, Diagnostics } from '../core/diagnostics.ts';
 import { InvalidError } from '../core/errors.ts';
-import { isJsonObject, type JsonObject, type JsonPath, textAt } from '../core/json.ts';
+import { isJsonObject, type Json, type JsonObject, type JsonPath, textAt } from '../core/json.ts';
 import { isTemplate, templateResources } from './arm-template.ts';
 import { type Artifact, type ArtifactKind, KIND_NOUNS } from './artifact.ts';
 import { MAX_ARTIFACT_MEGABYTES, type WorkspaceFile } from './files.ts';
 import { JsonDocument } from './json-document.ts';
+import { withUsualKeys } from './key-case.ts';
 
 /** Keys that show a file to be an artifact's properties, saved without the usual wrapper. */
 const BARE_KEYS = ['cells', 'activities', 'typeProperties', 'content'];
@@ -36,11 +37,12 @@ export function parseArtifacts({ file, kind = 'factory', text, problem }: Worksp
     if (isTemplate(document.value)) return templateArtifacts(document, diagnostics.items);
     // The values that go with a template name one deployment's endpoints, which myelin.json binds instead.
     if (/deploymentParameters/i.test(textAt(document.value, '$schema') ?? '')) return [];
-    const { properties, path } = propertiesOf(document, kind);
+    const value = withUsualKeys(document.value);
+    const { properties, path } = propertiesOf(value, kind);
     return [
       {
         ...unread,
-        name: textAt(document.value, 'name') || unread.name,
+        name: textAt(value, 'name') || unread.name,
         properties,
         locate: locator(document, path),
       },
@@ -53,10 +55,7 @@ function locator(document: JsonDocument, base: JsonPath): Artifact['locate'] {
   return (...path) => document.locate([...base, ...path]);
 }
 
-function propertiesOf(
-  { value }: JsonDocument,
-  kind: ArtifactKind,
-): { properties: JsonObject; path: JsonPath } {
+function propertiesOf(value: Json, kind: ArtifactKind): { properties: JsonObject; path: JsonPath } {
   if (isJsonObject(value)) {
     if (isJsonObject(value.properties)) return { properties: value.properties, path: ['properties'] };
     if (kind === 'factory' || BARE_KEYS.some((key) => key in value)) return { properties: value, path: [] };

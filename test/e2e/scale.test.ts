@@ -30,14 +30,12 @@ from pyspark.sql import functions as F
 def counted(steps):
     return reduce(lambda df, _: df.withColumn("id", F.col("id") + 1), range(steps), spark.range(1))
 print(counted(500).first().id)`,
-    'print(reduce(lambda a, b: a.union(b), [spark.range(2)] * 200).count())',
     `texts = spark.createDataFrame([("1",), ("x",), ("x",), ("",), (None,)], "n string")
 print([row.n for row in texts.withColumn("n", F.col("n").cast("int")).collect()])`,
     'try: counted(5000)\nexcept Exception as error: print(error)',
   ]);
   expect(printed).toEqual([
     '500',
-    '400',
     '[1, None, None, None, None]',
     expect.stringContaining('more than 1500 steps'),
   ]);

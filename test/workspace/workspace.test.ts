@@ -62,6 +62,28 @@ describe('loading a workspace', () => {
     expect(workspace.get('sqlscript', 'S').properties).toEqual({ content: { query: 'SELECT 1' } });
   });
 
+  it('reads the keys of a pipeline in any letter case, and leaves its data alone', async () => {
+    const second = {
+      Name: 'b',
+      TYPE: 'SetVariable',
+      DependsOn: [{ Activity: 'a' }],
+      typeproperties: { Value: { Name: 1 } },
+    };
+    const file = { Name: 'p', Properties: { Parameters: { Type: { Type: 'int' } }, Activities: [second] } };
+    const workspace = await load({ 'pipeline/other.json': file });
+    expect(workspace.get('pipeline', 'p').properties).toEqual({
+      parameters: { Type: { type: 'int' } },
+      activities: [
+        {
+          name: 'b',
+          type: 'SetVariable',
+          dependsOn: [{ activity: 'a' }],
+          typeProperties: { value: { Name: 1 } },
+        },
+      ],
+    });
+  });
+
   it('reads an ARM export', async () => {
     const template = {
       parameters: {

@@ -1,0 +1,102 @@
+import { cp, readdir, utimes } from 'node:fs/promises';
+import { join } from 'node:path';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { pruneRuns } from '../../lib/execution/prune.ts';
+import { DeltaTable } from '../../lib/formats/delta/table.ts';
+import { readDocuments } from '../../lib/formats/documents/read.ts';
+import { runStore } from '../../lib/runs/store.ts';
+import { triggerRunStore } from '../../lib/runs/triggers/store.ts';
+import { Runtime } from '../../lib/runtime/runtime.ts';
+import { STATE_FORMAT } from '../../lib/runtime/state-format.ts';
+import { onTime } from '../../lib/triggers/on-time.ts';
+import { objects } from '../formats/support.ts';
+import { testSpark } from '../sql/spark/support.ts';
+import { connect } from '../sql/tsql/support.ts';
+import { runPipeline, testHost } from '../support/pipelines.ts';
+import { temporaryFolder, testJob } from '../support/sandbox.ts';
+import { saveStateFixture } from './save-state-fixture.ts';
+
+const VERSIONS = Array.from({ length: STATE_FORMAT }, (_, index) => index + 1);
+const FAR_FUTURE = Date.parse('3000-01-01');
+const fixture = (version: number) => join(import.meta.dirname, 'fixtures', `state-${version}`);
+
+if (process.env.SAVE_STATE_FIXTURE) await saveStateFixture(fixture(STATE_FORMAT));
+
+describe.each(VERSIONS)('a data folder of format %i', (version) => {
+  async function open() {
+    const root = await temporaryFolder();
+    await cp(fixture(version), root, { recursive: true });
+    const runtime = await Runtime.open({
+      workspaceFolder: join(root, 'workspace'),
+      dataFolder: join(root, 'data'),
+    });
+    onTestFinished(() => runtime.close());
+    const runs = runtime.service(runStore);
+    const statuses = async () => (await runs.all()).map((run) => `${run.pipelineName} ${run.status}`).sort();
+    const sql = async (script: string) => (await connect(await testJob(runtime), 'Shop')).rows(script);
+    const resume = async () => (await testHost(runtime, { resume: true })).idle();
+    return { runtime, runs, statuses, sql, resume };
+  }
+
+  it('gives its runs, tables, views, procedures and documents', async () => {
+    const { runtime, runs, statuses, sql } = await open();
+    expect(await statuses()).toEqual([
+      'Load Succeeded',
+      'Setup Succeeded',
+      'Unfinished InProgress',
+      'Window Succeeded',
+    ]);
+    const setup = (await runs.all()).find(({ pipelineName }) => pipelineName === 'Setup')!;
+    const copy = (await runs.activityRuns(setup.runId)).find(({ activityName }) => activityName === 'Copy');
+    expect(copy).toMatchObject({ status: 'Succeeded', output: { rowsCopied: 1 } });
+    expect(await sql("EXEC retail.Sell 'new' SELECT * FROM retail.Sales ORDER BY n")).toEqual([
+      [1, 'thé', 1.5],
+      [2, 'before', 1.5],
+      [3, 'new', 1.5],
+    ]);
+    expect(await sql('SELECT * FROM retail.Totals')).toEqual([[3, 4.5]]);
+    const { run, job } = await testSpark(runtime);
+    expect(await run('SELECT name, land FROM curated.names, curated.cities')).toEqual([
+      { name: 'KÖLN', land: 'DE' },
+    ]);
+    expect(
+      await objects(job, await readDocuments(job, { database: 'shop', container: 'sales' })),
+    ).toMatchObject([{ item: 'thé' }]);
+  });
+
+  it('carries on with its unfinished run, its checkpoint, its windows and its idempotency keys', async () => {
+    const { runtime, statuses, sql, resume } = await open();
+    await resume();
+    expect(await sql('SELECT item FROM retail.Sales ORDER BY n')).toEqual([['thé'], ['before'], ['after']]);
+
+    const host = await testHost(runtime);
+    await runPipeline(host, 'Setup', {}, { idempotencyKey: 'first' });
+    await runPipeline(host, 'Load');
+    const job = await testJob(runtime);
+    const loaded = await new DeltaTable(job, job.lake.locate({ container: 'out', path: 'sales' })).read();
+    expect((await objects(job, loaded)).map(({ n }) => n).sort()).toEqual([1, 2, 3]);
+
+    while ((await onTime(host, FAR_FUTURE, FAR_FUTURE)).isBusy) await host.idle();
+    expect(await runtime.service(triggerRunStore).all()).toHaveLength(2);
+    expect(await statuses()).toEqual(
+      ['Load', 'Load', 'Setup', 'Unfinished', 'Window', 'Window'].map((name) => `${name} Succeeded`),
+    );
+  });
+
+  it('is pruned of what only ended runs needed', async () => {
+    const { runtime, statuses, sql, resume } = await open();
+    const inState = (folder: string) => readdir(join(runtime.dataFolder, 'state', folder));
+    const [mark] = await runtime.state.child('deliveries').list({ recursive: true });
+    const duringTheRun = new Date('2100-01-01');
+    await utimes(await mark!.location.localFile(), duringTheRun, duringTheRun);
+    expect(await pruneRuns(runtime, FAR_FUTURE)).toEqual({ deleted: 3, kept: 1 });
+    await resume();
+    expect(await statuses()).toEqual(['Unfinished Succeeded']);
+
+    expect(await inState('deliveries')).not.toEqual([]);
+    await pruneRuns(runtime, FAR_FUTURE);
+    for (const folder of ['deliveries', 'workspaces', 'runs/by-id'])
+      expect(await inState(folder), folder).toEqual([]);
+    expect(await sql('SELECT sales FROM retail.Totals')).toEqual([[3]]);
+  });
+});
