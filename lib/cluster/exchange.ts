@@ -14,6 +14,7 @@ import type { Job } from '../runtime/job.ts';
 import type { Location } from '../stores/lake/location.ts';
 import { Addresses } from './addresses.ts';
 import { hasDelta } from './conf.ts';
+import { textOptions } from './text-files.ts';
 
 /** The arguments of `spark.read.load`. */
 type SparkRead = {
@@ -71,11 +72,14 @@ export class Exchange {
     // An address does not tell that a linked service or a temporary table has a store of its own.
     if (paths.length < files.length || !(await files[0]?.stat())) return undefined;
     if (isDelta) return { format: 'delta', paths, options, schema: null };
+    const fitting =
+      format === 'json' || format === 'csv' ? await textOptions(format, files, options) : options;
+    if (!fitting) return undefined;
     return {
       format,
       paths: paths.map((file) => file.replace(/[*?[\]{}\\]/g, '\\$&')),
       options: {
-        ...options,
+        ...fitting,
         ...(basePath && { basePath: this.addresses.of(this.#job.lake.locate(basePath)) }),
       },
       schema: schemaSql(columns),

@@ -11,7 +11,7 @@ import { ANY, constant, constantOf, NUMERIC } from '../../plan/functions/paramet
 import { and, compare, countRows, isNotNull } from '../../plan/operators.ts';
 import type { PlanFunction } from '../../plan/plan-function.ts';
 import { arrayType, BOOLEAN, DOUBLE, INTEGER, LONG } from '../../plan/types.ts';
-import { integer, NOT_ON_SPARK, spark, struct } from './definition.ts';
+import { integer, spark, struct } from './definition.ts';
 
 // In a group, the modifiers' `orderBy` is the order of the incoming rows. Only the functions that need it pass it on.
 
@@ -92,7 +92,9 @@ const RANK_BY_TOTAL: PlanFunction = {
   duckdb: ([pairs]) =>
     `list_transform([${pairs}], lambda pairs: list_transform(list_sort(list_transform(list_distinct(list_transform(pairs, lambda p: p.v0)),
       lambda v: {'total': -list_sum(list_transform(pairs, lambda q: CASE WHEN q.v0 = v THEN q.v1 END)), 'v': v})), lambda r: r.v))[1]`,
-  spark: NOT_ON_SPARK,
+  spark: ([pairs]) =>
+    `transform(array(${pairs}), pairs -> transform(array_sort(transform(array_distinct(array_compact(pairs.v0)),
+      v -> named_struct('total', -aggregate(filter(pairs, q -> q.v0 = v), 0D, (sum, q) -> sum + coalesce(q.v1, 0)), 'v', v))), r -> r.v))[0]`,
 };
 
 function windowOnly(

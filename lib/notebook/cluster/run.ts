@@ -36,10 +36,12 @@ export async function runNotebookOnSpark(
   options: NotebookOptions,
 ): Promise<NotebookResult | Waiting> {
   const prepared = prepareCells(job.workspace, notebook, options.parameters);
+  const conf = ownConf(prepared, options);
   const outcome = await advance<object, Result, Result>(job, {
-    conf: (exchange) => sessionConf(job, exchange, prepared, options),
+    conf: (exchange) => ({ ...conf, ...catalogConf(job, exchange) }),
     prepare: async ({ addresses }) => ({
       kind: 'notebook',
+      conf,
       notebook: forDriver(notebook, prepared),
       context: runContext(job, notebook, options),
       lake: addresses.forDriver(),
@@ -72,17 +74,15 @@ export async function runNotebookOnSpark(
 }
 
 /** As in Synapse, %%configure applies from the start of the session. */
-function sessionConf(
-  job: Job,
-  { addresses }: Exchange,
-  cells: readonly PreparedCell[],
-  { conf }: NotebookOptions,
-): JsonObject {
+function ownConf(cells: readonly PreparedCell[], { conf }: NotebookOptions): JsonObject {
   const configured = cells.flatMap(({ steps }) =>
     steps.flatMap((step) => (step.kind === 'configure' ? step.conf : [])),
   );
+  return Object.assign({}, conf, ...configured);
+}
+
+function catalogConf(job: Job, { addresses }: Exchange): JsonObject {
   return {
-    ...Object.assign({}, conf, ...configured),
     'spark.sql.catalogImplementation': 'in-memory',
     'spark.sql.legacy.createHiveTableByDefault': false,
     'spark.sql.warehouse.dir': addresses.of(tablesFolder(job)),

@@ -40,7 +40,7 @@ async function startLivy(lake: string) {
     ['-XX:TieredStopAtLevel=1', '-cp', jars('livy').join(delimiter), 'org.apache.livy.server.LivyServer'],
     {
       cwd: folder,
-      env: { ...sparkEnvironment(), LIVY_CONF_DIR: folder },
+      env: { ...sparkEnvironment(), LIVY_CONF_DIR: folder, LIVY_LOG_DIR: folder },
       stdio: ['ignore', 'ignore', 'inherit'],
     },
   );

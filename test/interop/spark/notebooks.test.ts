@@ -88,16 +88,18 @@ it('runs a notebook on two workers, with the lake and the tables of the workspac
     await checkpoint!.location.parent.child(`${String(version).padStart(20, '0')}.json`).remove();
 
   const { error, detail } = (await runPipeline(host, 'P')).activity('Run');
-  expect(error.message).toMatch(
-    /^notebook\/main.json, cell 11, line 2: AnalysisException: \[TABLE_OR_VIEW_NOT_FOUND\]/,
-  );
+  expect
+    .soft(error.message, error.message)
+    .toMatch(/^notebook\/main.json, cell 11, line 2: AnalysisException: \[TABLE_OR_VIEW_NOT_FOUND\]/);
   const cells = (detail as { cells: CellRecord[] }).cells.filter(({ notebook }) => notebook === 'main');
-  expect(cells.slice(0, CELLS.length).map((cell) => printedBy(cell).trim())).toEqual(
-    CELLS.map(([, printed]) => printed),
-  );
-  expect(cells.slice(-3).map(({ status }) => status)).toEqual(['Succeeded', 'Failed', 'Skipped']);
-  expect(cells[5]?.outputs).toMatchObject([
-    { kind: 'table', rows: [[2, '2024-03-05T14:07:09.25Z', 2.5, 'São Paulo', `${LAKE}/data`]] },
-  ]);
+  expect
+    .soft(cells.slice(0, CELLS.length).map((cell) => printedBy(cell).trim()))
+    .toEqual(CELLS.map(([, printed]) => printed));
+  expect.soft(cells.slice(-3).map(({ status }) => status)).toEqual(['Succeeded', 'Failed', 'Skipped']);
+  expect
+    .soft(cells[5]?.outputs)
+    .toMatchObject([
+      { kind: 'table', rows: [[2, '2024-03-05T14:07:09.25Z', 2.5, 'São Paulo', `${LAKE}/data`]] },
+    ]);
   expect(printedBy((await locally('after')).cells[0]!)).toBe('[3, 2, 2]\nFalse 5\n');
 });

@@ -24,6 +24,10 @@ _PATH_ARGUMENTS = ("path", "source", "target")
 
 
 def run(spark: Any, order: dict[str, Any], exchange: Exchange) -> dict[str, Any]:
+    # spark-submit drops the settings whose names do not start with "spark.".
+    for key, value in order["conf"].items():
+        if not key.startswith("spark.") and value is not None:
+            spark.conf.set(key, value if isinstance(value, str) else json.dumps(value))
     paths = Paths(order["lake"])
     catalog = Catalog(spark, paths, order["catalog"])
     synapse.adapt(paths, catalog, Connectors(spark, exchange, paths, order["connectors"]))
