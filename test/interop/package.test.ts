@@ -112,7 +112,7 @@ test('the zip, unpacked elsewhere and read-only, runs the user-profile pipeline 
   await sql('CreateProfileTable');
   const event = blobCreated('wwi-02/online-user-profiles-02/batch-complete.txt');
   const { stdout } = await node([await standInHost(host), app, host, JSON.stringify(event)], settings);
-  const { runs, health } = JSON.parse(stdout);
+  const { runs, health, monitor } = JSON.parse(stdout);
   expect(runs).toMatchObject([
     {
       pipelineName: 'UserProfiles',
@@ -122,6 +122,7 @@ test('the zip, unpacked elsewhere and read-only, runs the user-profile pipeline 
     },
   ]);
   expect(health.status).toBe('Healthy');
+  expect(monitor).toContain('<title>Myelin</title>');
   expect(cosmos.seen.documentsSent).toBeGreaterThanOrEqual(100);
   expect(
     (await container.listBlobsFlat({ prefix: `top5-products/${runs[0].runId}.parquet/part-` }).next()).done,

@@ -41,6 +41,30 @@ export function DataGrid({ grid, name, note, examined = 0 }: GridProps): VNode {
   };
   return (
     <div class="grid">
+      <div class="grid-bar">
+        <span>{note}</span>
+        {rows.length > PAGE_ROWS && (
+          <span class="pager">
+            <IconButton
+              icon={ChevronLeft}
+              label="Previous rows"
+              disabled={first === 0}
+              onClick={() => setFirst(first - PAGE_ROWS)}
+            />
+            {formatNumber(first + 1)}–{formatNumber(Math.min(first + PAGE_ROWS, rows.length))} of{' '}
+            {formatNumber(rows.length)}
+            <IconButton
+              icon={ChevronRight}
+              label="Next rows"
+              disabled={first + PAGE_ROWS >= rows.length}
+              onClick={() => setFirst(first + PAGE_ROWS)}
+            />
+          </span>
+        )}
+        <button type="button" class="button small" onClick={() => saveCsv(name, { columns, rows })}>
+          <Icon of={Download} /> Save CSV
+        </button>
+      </div>
       <div class="grid-rows">
         <table>
           <thead>
@@ -78,30 +102,6 @@ export function DataGrid({ grid, name, note, examined = 0 }: GridProps): VNode {
             ))}
           </tbody>
         </table>
-      </div>
-      <div class="grid-foot">
-        <span>{note}</span>
-        {rows.length > PAGE_ROWS && (
-          <span class="pager">
-            <IconButton
-              icon={ChevronLeft}
-              label="Previous rows"
-              disabled={first === 0}
-              onClick={() => setFirst(first - PAGE_ROWS)}
-            />
-            {formatNumber(first + 1)}–{formatNumber(Math.min(first + PAGE_ROWS, rows.length))} of{' '}
-            {formatNumber(rows.length)}
-            <IconButton
-              icon={ChevronRight}
-              label="Next rows"
-              disabled={first + PAGE_ROWS >= rows.length}
-              onClick={() => setFirst(first + PAGE_ROWS)}
-            />
-          </span>
-        )}
-        <button type="button" class="button small" onClick={() => saveCsv(name, { columns, rows })}>
-          <Icon of={Download} /> Save CSV
-        </button>
       </div>
     </div>
   );

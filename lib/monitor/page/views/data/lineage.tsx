@@ -171,7 +171,7 @@ function Writes({
   return (
     <>
       <Card title="Written by">
-        <table class="list compact">
+        <table class="list compact writers">
           <tbody>
             {writes.map((write, index) => (
               <tr key={index} class={write === current ? 'selected' : undefined}>
