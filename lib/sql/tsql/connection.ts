@@ -186,7 +186,10 @@ export class Connection {
 
   async commit(): Promise<void> {
     this.refuseIfDoomed();
-    if (--this.transactionCount === 0) await this.journal.step(() => this.warehouse.commit());
+    if (--this.transactionCount > 0) return;
+    await this.journal.step(() => this.warehouse.commit());
+    // A later delivery skips that step, but must still end the transaction, in which it filled #temp tables again.
+    await this.warehouse.commit();
   }
 
   rollBack(): Promise<void> {

@@ -69,6 +69,20 @@ export class Journal {
     }
   }
 
+  /** Keeps, before a step writes, what a later delivery will need if it finds the write done but the step unsaved. */
+  async note(value: unknown): Promise<void> {
+    await this.#note()?.write(serialize(value));
+  }
+
+  async noted<T>(): Promise<T | undefined> {
+    const bytes = await this.#note()?.readIfExists();
+    return bytes && deserialize(bytes);
+  }
+
+  #note(): Location | undefined {
+    return this.#folder?.child(`${this.#position}.note`);
+  }
+
   #file(): Location | undefined {
     return this.#folder?.child(`${this.#files}.steps`);
   }

@@ -189,9 +189,11 @@ describe('the embedded warehouse', () => {
       DROP TABLE t
       RENAME OBJECT doubled TO t
       BEGIN TRAN UPDATE t SET x += 1 INSERT t VALUES (0) COMMIT
-      INSERT t SELECT COUNT(*) FROM t`;
+      INSERT t SELECT COUNT(*) FROM t
+      DELETE t OUTPUT deleted.x + 100 INTO t WHERE x = 0
+      UPDATE t SET x += 1 OUTPUT inserted.x WHERE x = 100`;
     const runtime = warehouse.runtime();
-    for (const stopAfter of [1, 2, 3, 4, 5, 6]) {
+    for (const stopAfter of [1, 2, 3, 4, 5, 6, 7, 8, 9]) {
       const name = `Resumed${stopAfter}`;
       await warehouse.rows('CREATE TABLE t (x int) INSERT t VALUES (1)', name);
       const deliver = (writesLeft: number) => {
@@ -204,7 +206,7 @@ describe('the embedded warehouse', () => {
       await deliver(stopAfter).catch(() => undefined);
       await deliver(-1);
       await deliver(-1);
-      expect(await warehouse.rows('SELECT x FROM t ORDER BY x', name)).toEqual([[0], [3], [4], [5], [7]]);
+      expect(await warehouse.rows('SELECT x FROM t ORDER BY x', name)).toEqual([[3], [4], [5], [7], [101]]);
     }
   });
 });

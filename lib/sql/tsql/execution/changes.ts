@@ -9,7 +9,7 @@ import { bindChange } from '../../core/bind/changes.ts';
 import { bindInsert } from '../../core/bind/insert.ts';
 import type { ChangeStatement, MergeAction } from '../../core/syntax/changes.ts';
 import { binderFor } from '../binding/semantics.ts';
-import type { LiveContext } from '../connection.ts';
+import { isTemporary, type LiveContext } from '../connection.ts';
 import type { ObjectName } from '../syntax/statements.ts';
 import { identityOf } from '../table-metadata.ts';
 import { openWritable, type WritableTable } from './tables.ts';
@@ -49,23 +49,26 @@ function refuseIdentityValues(
 
 export interface Changed {
   readonly rowCount: number;
-  /** The rows of the OUTPUT clause. Absent too if an earlier delivery made the change. */
+  /** The rows of the OUTPUT clause. */
   readonly output?: ResultSet;
 }
 
 /** INSERT, UPDATE, DELETE or MERGE, in one commit. */
 export async function runChange(change: ChangeStatement, context: LiveContext): Promise<Changed> {
-  const table = await openWritable(changedName(change), context);
+  const name = changedName(change);
+  const table = await openWritable(name, context);
   const { delta, qualifier, fields, rules } = table;
   refuseIdentityValues(change, table, context);
+  const { job, journal } = context.connection;
   let output: ResultSet | undefined;
   const onOutput = async (rows: Relation): Promise<void> => {
-    output = await context.connection.job.session.result(rows);
+    output = await job.session.result(rows);
+    if (!isTemporary(name)) await journal.note(output);
   };
   const { rowsAffected } = await (change.kind === 'insert' && !change.output
     ? writeDelta(delta, await bindInsert(binderFor(context), change, fields, rules), { mode: 'append' })
     : changeDelta(delta, change.kind.toUpperCase(), (target) =>
         bindChange(binderFor(context), change, { ...target, qualifier, onOutput }, rules),
       ));
-  return { rowCount: rowsAffected, output };
+  return { rowCount: rowsAffected, output: change.output && (output ?? (await journal.noted<ResultSet>())) };
 }

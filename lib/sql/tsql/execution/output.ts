@@ -1,4 +1,4 @@
-import { MyelinError, UnsupportedError } from '../../../core/errors.ts';
+import { MyelinError, present, UnsupportedError } from '../../../core/errors.ts';
 import type { Relation } from '../../../plan/relations.ts';
 import { rowsOf } from '../../core/bind/scope.ts';
 import type { ChangeStatement, Insert } from '../../core/syntax/changes.ts';
@@ -50,11 +50,8 @@ export function chainOf(change: ChangeStatement): Chain | undefined {
 /** Makes a change, and gives the rows of its OUTPUT clause. */
 async function outputOf(change: ChangeStatement, context: LiveContext): Promise<Relation> {
   const { output } = await runWrite({ kind: 'change', change }, context);
-  if (output) return (await context.connection.job.session.load(output.fields, [output.rows])).relation;
-  throw new MyelinError(
-    'OutputLost',
-    'An earlier delivery of this activity made the change, and stopped before it passed on the rows of the OUTPUT clause.',
-  );
+  const { fields, rows } = present(output, 'the rows of an OUTPUT clause');
+  return (await context.connection.job.session.load(fields, [rows])).relation;
 }
 
 async function runBoth({ first, insert }: Chain, context: LiveContext): Promise<void> {
