@@ -3,10 +3,10 @@
 import json
 import sys
 
+from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 from pyspark.sql.types import ArrayType, MapType, StructType
-from py4j.protocol import Py4JJavaError
 
 
 def start():

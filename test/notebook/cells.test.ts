@@ -54,7 +54,7 @@ describe('a cell', () => {
   });
 
   test.each([
-    ['%%spark\nval x = 1', 'Not supported: Scala cells. It needs the Spark engine'],
+    ['%%spark\nval x = 1', 'Not supported: Scala cells. Notebooks run Python and SQL on either engine'],
     ['%%csharp\nvar x = 1;', 'Not supported: C# cells'],
     ['%%bash\nls', 'Not supported: the magic %%bash'],
     ['!ls', 'Not supported: shell commands'],

@@ -30,7 +30,7 @@ const CASES: [cells: string[], status: string, says?: string][] = [
   [['spark.range(1).rdd.map(str)'], 'unsupported', 'RDDs. It needs the Spark engine'],
   [['spark.readStream.load()'], 'unsupported', 'Spark streaming. It needs the Spark engine'],
   [['from pyspark.ml import Pipeline\nPipeline()'], 'unsupported', 'Spark ML. It needs the Spark engine'],
-  [['%%spark\nval x = 1'], 'unsupported', 'Scala cells. It needs the Spark engine'],
+  [['%%spark\nval x = 1'], 'unsupported', 'Scala cells. Notebooks run Python and SQL on either engine'],
   [['sc._jvm.org.apache.hadoop.fs.Path("x")'], 'unsupported', 'calls into the JVM'],
   [['import pyspark.sql.functions as F\nF.xpath("a", "b")'], 'unsupported', 'pyspark.sql.functions.xpath'],
   [['mssparkutils.credentials.getToken("x")'], 'unsupported', 'mssparkutils.credentials.getToken'],

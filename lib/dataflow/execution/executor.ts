@@ -152,10 +152,7 @@ export class Executor {
   }
 
   #record(last: PlannedStream, rows: number, started: number): void {
-    this.metrics.set(last, { rows, milliseconds: Math.round(performance.now() - started) });
-    for (let [input] = last.inputs; input && !this.metrics.has(input); [input] = input.inputs) {
-      this.metrics.set(input, { rows, milliseconds: 0, computedWith: last.name });
-    }
+    recordRun(this.metrics, last, { rows, milliseconds: Math.round(performance.now() - started) });
   }
 
   async #releaseSpent(): Promise<void> {
@@ -165,6 +162,18 @@ export class Executor {
       this.#stored.delete(stored);
       await stored.release();
     }
+  }
+}
+
+/** Records a stream, and those before it that its query computed too. */
+export function recordRun(
+  all: Map<PlannedStream, StreamMetrics>,
+  last: PlannedStream,
+  metrics: StreamMetrics,
+): void {
+  all.set(last, metrics);
+  for (let [input] = last.inputs; input && !all.has(input); [input] = input.inputs) {
+    all.set(input, { rows: metrics.rows, milliseconds: 0, computedWith: last.name });
   }
 }
 

@@ -117,9 +117,17 @@ it('gives the expected rows for each transformation, and follows hints', async (
   const data = { ...DATA, 'lake/c/wide.csv': Buffer.from('\uFEFFname\r\nZoë\r\n', 'utf16le') };
   const { runtime, message, output } = await run('spark', script, { workspace, data }, { conf });
   expect(message, message).toBe('');
-  for (const [index, [title, [, , rows]]] of cases.entries()) {
+  for (const [index, [title, [, names, rows]]] of cases.entries()) {
     const expected = sorted(rows.map((row) => Object.fromEntries(row.entries())));
-    expect.soft((await read(runtime, `out/case${index}`)).rows, title).toEqual(expected);
+    const written = await read(runtime, `out/case${index}`);
+    // The sink takes a drifted column along, which the expected rows leave out.
+    const drifted = names.split(' ').includes('note') ? -1 : written.columns.indexOf('note string');
+    expect
+      .soft(
+        written.rows.map((row) => row.filter((_, at) => at !== drifted)),
+        title,
+      )
+      .toEqual(expected);
   }
   const file = (path: string) => runtime.lake.locate({ container: 'c', path });
   expect(String(await file('csv/one.csv').read())).toMatch(/^name\r?\nZoë\r?\n$/);

@@ -53,6 +53,7 @@ export function sparkConf({ delta = true } = {}) {
     'spark.driver.extraJavaOptions': QUICK_JVM,
     'spark.executor.extraJavaOptions': QUICK_JVM,
     'spark.sql.shuffle.partitions': 2,
+    'spark.sql.adaptive.enabled': false,
     'spark.sql.codegen.wholeStage': false,
     'spark.databricks.delta.snapshotPartitions': 1,
   };

@@ -28,7 +28,7 @@ export type StreamOrder = {
   readonly sql: string;
   /** Whether Spark keeps the rows, since they are read more than once. */
   readonly persists: boolean;
-  /** Absent where the stream has as many rows as its input, and loses no values. */
+  /** Absent where the stream loses no values, and the count of its one reader serves. */
   readonly count?: Count;
   readonly inputCount?: Count;
 };
@@ -124,18 +124,20 @@ export class OrderWriter {
       (loss) => !this.#counted.has(loss) && this.#demand.includes(loss.result?.id ?? 0),
     );
     for (const loss of losses) this.#counted.add(loss);
-    const readers = this.#streams.flatMap((reader) => reader.inputs.filter((read) => read === planned));
-    const keepsRows = input && keepsRowsOf(stream.relation, input.stream.relation);
+    const [reader, ...others] = this.#streams.flatMap((next) =>
+      next.inputs.flatMap((read) => (read === planned ? next : [])),
+    );
+    const isCountedLater =
+      reader?.inputs.length === 1 &&
+      others.length === 0 &&
+      keepsRowsOf(reader.stream.relation, stream.relation);
     return {
       name,
       tables,
       view,
       sql,
-      persists: readers.length > 1 || isSink(planned),
-      count:
-        keepsRows && losses.length === 0 && !isSink(planned)
-          ? undefined
-          : this.#count(stream.relation, losses),
+      persists: others.length > 0 || isSink(planned),
+      count: isCountedLater && losses.length === 0 ? undefined : this.#count(stream.relation, losses),
       inputCount:
         input && inputLosses.length > 0 ? this.#count(input.stream.relation, inputLosses) : undefined,
     };

@@ -4,7 +4,7 @@ import { schemaSql } from '../../../engine/spark/syntax.ts';
 import type { Relation } from '../../../plan/relations.ts';
 import type { Job } from '../../../runtime/job.ts';
 import { type PlannedSink, type PlannedStream, upstreamOf } from '../../planned.ts';
-import { type StreamMetrics, warnOfLoss } from '../executor.ts';
+import { recordRun, type StreamMetrics, warnOfLoss } from '../executor.ts';
 import type { Computation } from '../run.ts';
 import { at, type Count, type StreamOrder, type WriteOrder } from './order.ts';
 
@@ -48,8 +48,7 @@ export class SparkResults implements Computation {
       if (error !== undefined) throw at(planned, new MyelinError('QueryFailed', error));
       this.#warn(order.inputCount, inputCount);
       this.#warn(order.count, count);
-      const rows = count?.[0] ?? present(this.metrics.get(present(planned.inputs[0]))).rows;
-      this.metrics.set(planned, { rows, milliseconds });
+      if (count) recordRun(this.metrics, planned, { rows: present(count[0]), milliseconds });
     }
   }
 
