@@ -1,5 +1,5 @@
-import { chmod, readFile, rm } from 'node:fs/promises';
-import { resolve } from 'node:path';
+import { chmod, readdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
 import { type BuildOptions, build } from 'esbuild';
 import { IMPORT_META, saveCodeCache } from './lib/cli/code-cache.ts';
 import { bundlePage } from './lib/monitor/bundle.ts';
@@ -15,6 +15,15 @@ const BUNDLED = [
   'fastest-levenshtein',
   'luxon',
   'zod',
+];
+
+const IN_THE_PAGE = [
+  '@dagrejs/dagre',
+  '@fontsource-variable/inter',
+  '@fontsource-variable/jetbrains-mono',
+  'apache-arrow',
+  'lucide',
+  'preact',
 ];
 
 export async function buildAll(): Promise<void> {
@@ -36,6 +45,21 @@ export async function buildAll(): Promise<void> {
   await Promise.all([buildModules(forNode), buildCommandLine(forNode)]);
   await bundlePage();
   await buildSnapshot();
+  await writeNotices();
+}
+
+/** The licences of what dist/ holds copies of travel with it. */
+async function writeNotices(): Promise<void> {
+  const notices: string[] = [];
+  for (const name of [...BUNDLED, ...IN_THE_PAGE]) {
+    const folder = join('node_modules', name);
+    const files = (await readdir(folder)).filter((file) => /^(licen[sc]e|notice)/i.test(file));
+    notices.push(
+      `# ${name}`,
+      ...(await Promise.all(files.map((file) => readFile(join(folder, file), 'utf8')))),
+    );
+  }
+  await writeFile('dist/NOTICES.txt', notices.join('\n\n'));
 }
 
 async function buildModules(forNode: BuildOptions): Promise<void> {
