@@ -101,7 +101,9 @@ export async function closeRun(
     () => undefined,
   );
   await queue?.leave(record);
-  if (!record.runEnd) {
+  // An earlier delivery may have died between the record and the index.
+  if (record.runEnd) await runs.addToIndex(record);
+  else {
     const secrets = secretsWith(runtime.service(knownSecrets), ending.secrets ?? []);
     const returned = secrets.mask(ending.returnValue ?? null);
     const now = runtime.service(clock).now();

@@ -80,7 +80,7 @@ export class RunStore {
     const isNew = await this.folder(run.runId)
       .child('run.json')
       .write(JSON.stringify(run), { ifAbsent: true });
-    if (isNew) await this.#indexed(run);
+    if (isNew) await this.addToIndex(run);
     return isNew;
   }
 
@@ -89,12 +89,12 @@ export class RunStore {
     await this.folder(run.runId)
       .child(isFinished(run.status) ? 'end.json' : 'run.json')
       .write(JSON.stringify(run));
-    await this.#indexed(run);
+    await this.addToIndex(run);
   }
 
   async requestCancel(run: PipelineRun, cancellation: Cancellation, now: number): Promise<void> {
     await this.folder(run.runId).child('cancel.json').write(JSON.stringify(cancellation));
-    await this.#indexed({ ...run, status: 'Canceling', lastUpdated: new Date(now).toISOString() });
+    await this.addToIndex({ ...run, status: 'Canceling', lastUpdated: new Date(now).toISOString() });
   }
 
   /** In the order in which they started. */
@@ -142,7 +142,8 @@ export class RunStore {
     this.#journals.clear();
   }
 
-  async #indexed(run: PipelineRun): Promise<void> {
+  /** Brings the list of all runs up to date with a run's record. A repeat changes nothing. */
+  async addToIndex(run: PipelineRun): Promise<void> {
     const revision = STATUS_REVISIONS[run.status] + (run.isLatest ? 0 : 1);
     await this.#index.append([{ id: run.runId, revision, value: run }]);
     this.announce({ run });

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { cancelRun } from '../../lib/execution/cancel-run.ts';
 import { pruneRuns } from '../../lib/execution/prune.ts';
+import { closeRun } from '../../lib/execution/run-lifecycle.ts';
 import { startRun } from '../../lib/execution/start-run.ts';
 import type { LocalHost } from '../../lib/local/host.ts';
 import { runStore } from '../../lib/runs/store.ts';
@@ -357,4 +358,15 @@ it('prunes runs that ended before a time, and no others', async () => {
     undefined,
     [],
   ]);
+});
+
+it('lists a run as ended although the process that ended it died before the index', async () => {
+  const host = await testHost({ workspace: pipeline('p', [wait('Wait')]) }, { skipWaits: false });
+  const runs = host.runtime.service(runStore);
+  const { runId } = await startRun(host.runtime, host.client, { pipeline: 'p' });
+  await expect.poll(async () => (await runs.all())[0]?.status, { timeout: 60_000 }).toBe('InProgress');
+  const ended = { ...(await runs.get(runId)), status: 'Succeeded', runEnd: new Date().toISOString() };
+  await runs.folder(runId).child('end.json').write(JSON.stringify(ended));
+  await closeRun(host.runtime, () => host.client, runId, { status: 'Succeeded' });
+  expect(await runs.all()).toMatchObject([{ status: 'Succeeded' }]);
 });

@@ -187,7 +187,7 @@ describe('T-SQL changes', () => {
     ],
     [
       'leave a key that is NOT ENFORCED alone',
-      'CREATE TABLE t (id int PRIMARY KEY NONCLUSTERED NOT ENFORCED) INSERT t VALUES (1), (1)' + ALL,
+      `CREATE TABLE t (id int PRIMARY KEY NONCLUSTERED NOT ENFORCED) INSERT t VALUES (1), (1)${ALL}`,
       [[1], [1]],
     ],
   ])('%s', async (_, script, rows) => {
