@@ -11,7 +11,6 @@ const BUNDLED = [
   'durable-functions',
   '@duckdb/node-api',
   'commander',
-  'entities',
   'fastest-levenshtein',
   'luxon',
   'zod',

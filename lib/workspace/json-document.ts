@@ -1,13 +1,13 @@
-import { createRequire } from 'node:module';
 import type * as Jsonc from 'jsonc-parser';
 import { InvalidError, type Position } from '../core/errors.ts';
 import type { Json, JsonPath } from '../core/json.ts';
+import { lazyPackage } from '../core/lazy-package.ts';
 import { lineAndColumn } from '../core/text.ts';
 
 export const MAX_JSON_DEPTH = 200;
 
 /** Only broken or commented files and diagnostics need this parser, so a clean run never loads it. */
-const jsonc = (): typeof Jsonc => createRequire(import.meta.url)('jsonc-parser');
+const jsonc = lazyPackage<typeof Jsonc>('jsonc-parser');
 
 /** A JSON file that can say on which line a value stands. Comments and trailing commas are allowed. */
 export class JsonDocument {
@@ -30,14 +30,30 @@ export class JsonDocument {
     }
   }
 
-  /** The position of the value at a path, or of its nearest ancestor that exists. */
+  /**
+   * The position of the value at a path, or of its nearest ancestor that exists. Most positions are only
+   * kept in case of a problem, so the line is looked for when it is read.
+   */
   locate(path: JsonPath): Position {
+    const find = (): Position => this.#find(path);
+    return {
+      file: this.file,
+      get line() {
+        return find().line;
+      },
+      get column() {
+        return find().column;
+      },
+    };
+  }
+
+  #find(path: JsonPath): Position {
     this.#tree ??= jsonc().parseTree(this.#text, [], { allowTrailingComma: true });
     for (let length = path.length; this.#tree && length >= 0; length--) {
       const node = jsonc().findNodeAtLocation(this.#tree, path.slice(0, length));
-      if (node) return { file: this.file, ...lineAndColumn(this.#text, node.offset) };
+      if (node) return lineAndColumn(this.#text, node.offset);
     }
-    return { file: this.file };
+    return {};
   }
 }
 

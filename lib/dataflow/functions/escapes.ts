@@ -1,5 +1,8 @@
-import { decodeHTMLStrict, decodeXML, encodeNonAsciiHTML, escapeUTF8 } from 'entities';
+import type * as Entities from 'entities';
 import { InvalidError } from '../../core/errors.ts';
+import { lazyPackage } from '../../core/lazy-package.ts';
+
+const entities = lazyPackage<typeof Entities>('entities');
 
 interface Escaping {
   escape(text: string): string;
@@ -27,11 +30,14 @@ const ESCAPINGS: ReadonlyMap<string, Escaping> = new Map([
   ['java', backslashes(/["\\]/g)],
   ['json', backslashes(/["\\/]/g)],
   ['ecmascript', backslashes(/["'\\/]/g)],
-  ['xml', { escape: escapeUTF8, unescape: decodeXML }],
+  ['xml', { escape: (text) => entities().escapeUTF8(text), unescape: (text) => entities().decodeXML(text) }],
   // HTML 4 has no name for the apostrophe.
   [
     'html',
-    { escape: (text) => encodeNonAsciiHTML(text).replaceAll('&apos;', "'"), unescape: decodeHTMLStrict },
+    {
+      escape: (text) => entities().encodeNonAsciiHTML(text).replaceAll('&apos;', "'"),
+      unescape: (text) => entities().decodeHTMLStrict(text),
+    },
   ],
 ]);
 

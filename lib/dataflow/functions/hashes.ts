@@ -1,5 +1,6 @@
-import { blake2b } from '@noble/hashes/blake2.js';
+import type * as Blake2 from '@noble/hashes/blake2.js';
 import { InvalidError } from '../../core/errors.ts';
+import { lazyPackage } from '../../core/lazy-package.ts';
 import { call, type Expr, literal } from '../../plan/expressions.ts';
 import { cast } from '../../plan/functions/cast.ts';
 import type { ComposedDefinition, Definitions } from '../../plan/functions/definition.ts';
@@ -47,8 +48,9 @@ const FLOAT_BITS: PlanFunction = {
   },
 };
 
+const blake2 = lazyPackage<typeof Blake2>('@noble/hashes/blake2.js');
 const BLAKE2B = native([INTEGER, BINARY], BINARY, (bits: number, bytes: Uint8Array) =>
-  blake2b(bytes, { dkLen: bits / 8 }),
+  blake2().blake2b(bytes, { dkLen: bits / 8 }),
 );
 const BLAKE2B_DIGEST: PlanFunction = { name: 'blake2b', duckdb: callsNative(BLAKE2B), spark: NOT_ON_SPARK };
 

@@ -1,16 +1,15 @@
-import { createRequire } from 'node:module';
 import type * as Luxon from 'luxon';
 import type * as WindowsIana from 'windows-iana';
 import { InvalidError } from '../../core/errors.ts';
+import { lazyPackage } from '../../core/lazy-package.ts';
 import { didYouMean, sameName } from '../../core/names.ts';
 
-// Few pipelines convert time zones, and evaluation cannot wait for an import.
-const load = createRequire(import.meta.url);
+const luxon = lazyPackage<typeof Luxon>('luxon');
+const windowsIana = lazyPackage<typeof WindowsIana>('windows-iana');
 
 /** The IANA zone for a Windows name such as "Pacific Standard Time". */
 export function ianaZone(windowsName: string): string {
-  const { WINDOWS_TO_IANA_MAP }: typeof WindowsIana = load('windows-iana');
-  const zones = WINDOWS_TO_IANA_MAP.filter(({ territory }) => territory === '001');
+  const zones = windowsIana().WINDOWS_TO_IANA_MAP.filter(({ territory }) => territory === '001');
   const zone = zones.find((candidate) => sameName(candidate.windowsName, windowsName.trim()))?.iana[0];
   if (zone) return zone;
   const suggestion = didYouMean(
@@ -22,6 +21,5 @@ export function ianaZone(windowsName: string): string {
 
 /** Minutes east of UTC at an instant, given in milliseconds since 1970. */
 export function zoneOffset(windowsName: string, instant: number): number {
-  const { IANAZone }: typeof Luxon = load('luxon');
-  return Math.round(IANAZone.create(ianaZone(windowsName)).offset(instant));
+  return Math.round(luxon().IANAZone.create(ianaZone(windowsName)).offset(instant));
 }

@@ -1,11 +1,13 @@
-import { createRequire } from 'node:module';
 import { unescape as percentDecode } from 'node:querystring';
 import type * as Jsonc from 'jsonc-parser';
 import type { Json } from '../../../core/json.ts';
+import { lazyPackage } from '../../../core/lazy-package.ts';
 import { MAX_JSON_DEPTH } from '../../../workspace/json-document.ts';
 import { float, integer, isObject, numeric, toText, type Value } from '../values.ts';
 import type { Arguments, Definition, Definitions } from './definition.ts';
 import { isXml, xmlToJson } from './xml.ts';
+
+const jsonc = lazyPackage<typeof Jsonc>('jsonc-parser');
 
 type Decoder = (args: Arguments) => Buffer;
 
@@ -54,9 +56,8 @@ function parseLenientJson(text: string): Json | undefined {
     },
   );
   const errors: Jsonc.ParseError[] = [];
-  const jsonc: typeof Jsonc = createRequire(import.meta.url)('jsonc-parser');
   try {
-    const value = jsonc.parse(strict, errors, { allowTrailingComma: true });
+    const value = jsonc().parse(strict, errors, { allowTrailingComma: true });
     return errors.length > 0 ? undefined : value;
   } catch (error) {
     // That parser recurses, and runs out of stack on text that is nothing but brackets.

@@ -1,18 +1,17 @@
-import { createRequire } from 'node:module';
 import type * as Dom from '@xmldom/xmldom';
 import { describeError } from '../../../core/errors.ts';
 import type { Json, JsonObject } from '../../../core/json.ts';
+import { lazyPackage } from '../../../core/lazy-package.ts';
 import { isObject, toText, type Value } from '../values.ts';
 import type { Arguments, Definitions } from './definition.ts';
 
 const MAX_XML_DEPTH = 100;
 const XML_TYPE = 'application/xml;charset=utf-8';
 
-// Few pipelines use XML, and evaluation cannot wait for an import.
-const load = createRequire(import.meta.url);
-const dom = (): typeof Dom => load('@xmldom/xmldom');
-const xpath = (): { select(path: string, node: Dom.Node): Dom.Node[] | string | number | boolean } =>
-  load('xpath');
+const dom = lazyPackage<typeof Dom>('@xmldom/xmldom');
+const xpath = lazyPackage<{ select(path: string, node: Dom.Node): Dom.Node[] | string | number | boolean }>(
+  'xpath',
+);
 
 export function isXml(value: Value): boolean {
   return isObject(value) && value['$content-type'] === XML_TYPE;
