@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { createReadStream } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describeError, InvalidError, MyelinError } from '../../core/errors.ts';
@@ -25,6 +26,10 @@ import { prepareQuery } from './query/query.ts';
 
 const EXTENSION = '.jsonl';
 const PAGE_SIZE = 500;
+const CHUNK_BYTES = 1 << 20;
+
+/** The ETag of each file as this process last wrote it, by its path. No line of such a version lacks a field. */
+const ownVersions = new Map<string, string>();
 
 /** A line of the file, and the fields that it is given because it lacks them. */
 interface Entry {
@@ -50,6 +55,7 @@ export class EmbeddedContainer implements DocumentContainer {
   readonly name: string;
   readonly #root: string;
   readonly #file: Location;
+  readonly #path: string;
   readonly #settings: Location;
 
   constructor(root: string, database: string, container: string) {
@@ -58,6 +64,7 @@ export class EmbeddedContainer implements DocumentContainer {
     this.name = `${database}/${container}`;
     this.#root = root;
     this.#file = new Location(new FolderStore(root), database, container + EXTENSION);
+    this.#path = join(root, this.#file.key);
     this.#settings = this.#file.parent.child(`${container}.settings.json`);
   }
 
@@ -83,16 +90,20 @@ export class EmbeddedContainer implements DocumentContainer {
   }
 
   /** Every document with its system fields, as JSON Lines. Far quicker than writing out what `read` gives. */
-  async *text(): AsyncGenerator<string> {
-    for await (const page of this.#pages(await this.file())) yield `${page.map(lineOf).join('\n')}\n`;
+  async *text(): AsyncGenerator<string | Buffer> {
+    const file = await this.file();
+    if (ownVersions.get(this.#path) === file.etag)
+      return yield* createReadStream(this.#path, { highWaterMark: CHUNK_BYTES });
+    for await (const page of this.#pages(file)) yield `${page.map(lineOf).join('\n')}\n`;
   }
 
   write(writes: Batches<DocumentWrite>, settings: WriteSettings = {}): Promise<void> {
     const replaceFile = async (): Promise<void> => {
-      const draft = new Draft(join(this.#root, this.#file.key));
+      const draft = new Draft(this.#path);
       try {
         await this.#apply(writes, settings, draft);
         await draft.publish(this.#file, settings.signal);
+        ownVersions.set(this.#path, (await this.file()).etag);
       } finally {
         await draft.discard();
       }

@@ -1,3 +1,5 @@
+import { appendFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { readDocuments } from '../../../lib/formats/documents/read.ts';
 import { writeDocuments } from '../../../lib/formats/documents/write.ts';
@@ -150,6 +152,15 @@ describe('a container file written by hand', () => {
     expect(new Set(before.map(({ id }) => id)).size).toBe(2);
     await write([{ id: 'new', userId: 2, name: 'x' }]);
     expect((await read()).slice(0, 2)).toEqual(before);
+  });
+
+  it('gives an id to a line that is added after a write', async () => {
+    const runtime = await testRuntime();
+    const { write, analytical } = client(runtime);
+    await write(users(1));
+    expect(await analytical()).toMatchObject([{ id: 'u0', _rid: expect.any(String) }]);
+    await appendFile(join(runtime.dataFolder, 'cosmos/Shop/Users.jsonl'), '{"userId":1}\n');
+    expect(await analytical()).toMatchObject([{ id: 'u0' }, { userId: 1, id: expect.any(String) }]);
   });
 
   it('names the line that is not a document', async () => {
