@@ -1,7 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
+import { cpus } from 'node:os';
 import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { packagePath } from '../../lib/core/package-root.ts';
 
@@ -28,6 +30,7 @@ export const { positionals: chosenBenchmarks, values: options } = parseArgs({
 
 export const REPEATS = wholeNumber('repeats', options.repeats);
 const MEMORY_SAMPLE_MS = 50;
+const QUIET = { windowMs: 500, busyCores: 0.2, tries: 20 };
 
 export function wholeNumber(option: string, value: string) {
   if (!/^[1-9]\d*$/.test(value)) throw new Error(`--${option} takes a whole number from 1, not '${value}'.`);
@@ -80,6 +83,16 @@ export function residentMegabytes(pid: number): number {
   }
 }
 
+/** A server goes on working after its job: a JVM compiles and collects, and Myelin starts its next Python. */
+export async function machineIsQuiet() {
+  const busyMs = () => cpus().reduce((sum, { times }) => sum + times.user + times.nice + times.sys, 0);
+  for (let tries = 0; tries < QUIET.tries; tries++) {
+    const before = busyMs();
+    await sleep(QUIET.windowMs);
+    if (busyMs() - before < QUIET.windowMs * QUIET.busyCores) return;
+  }
+}
+
 /** Runs the contestants in turn, several times, so that a noisy machine treats them alike. Gives median times and peak memory. */
 export async function compare<Name extends string>(
   contestants: Record<Name, () => Promise<Sample>>,
@@ -88,7 +101,10 @@ export async function compare<Name extends string>(
   const names = Object.keys(contestants) as Name[];
   const samples = new Map(names.map((name) => [name, [] as Sample[]]));
   for (let round = 0; round < repeats; round++) {
-    for (const name of names) samples.get(name)!.push(await contestants[name]());
+    for (const name of names) {
+      await machineIsQuiet();
+      samples.get(name)!.push(await contestants[name]());
+    }
   }
   return Object.fromEntries(names.map((name) => [name, summarize(samples.get(name)!)])) as Record<
     Name,

@@ -6,6 +6,7 @@ import { packagePath } from '../../lib/core/package-root.ts';
 import {
   type Benchmark,
   compare,
+  machineIsQuiet,
   options,
   REPEATS,
   report,
@@ -96,11 +97,11 @@ async function measure(
     if (isThorough && isHeadline) contestants.set(AZURITE, await warmMyelin(trial, 'azurite'));
     if (spark) contestants.set(WARM_SPARK, spark.warm);
     const runs = Object.fromEntries([...contestants].map(([name, { run }]) => [name, run]));
-    if (isThorough || trial.lab.updates) await compare(runs, 1);
+    await compare(runs, 1);
     const results = await compare(runs, isThorough ? REPEATS : 1);
     if (spark && isThorough) {
       const colds = [];
-      while (colds.length < (isHeadline ? REPEATS : 1)) colds.push(await spark.cold());
+      while (colds.length < (isHeadline ? REPEATS : 1)) colds.push(await machineIsQuiet().then(spark.cold));
       results[COLD_SPARK] = summarize(colds.map(({ whole }) => whole));
       results[SPARK_START] = summarize(colds.map(({ startUp }) => startUp));
     }

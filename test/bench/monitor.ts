@@ -1,6 +1,6 @@
 import { strictEqual } from 'node:assert';
 import { join } from 'node:path';
-import { launchBrowser } from '../support/browser.ts';
+import { findChromium, launchBrowser } from '../support/browser.ts';
 import { writeFiles } from '../support/sandbox.ts';
 import { serveCli } from '../support/server.ts';
 import { compare, report, target, timed } from './harness.ts';
@@ -13,6 +13,7 @@ const loop = { name: 'Each', type: 'ForEach', typeProperties: { items, batchCoun
 
 /** From a new tab's first request, with an empty cache, to the frame that shows the timeline and the last iteration. */
 export async function run(folder: string) {
+  if (!findChromium()) return console.log('\nThe monitor is left out, because this machine has no Chromium.');
   const folders = { workspaceFolder: join(folder, 'workspace'), dataFolder: join(folder, 'data') };
   await writeFiles(folders.workspaceFolder, {
     'pipeline/Loop.json': {

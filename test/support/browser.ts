@@ -4,12 +4,17 @@ import { chromium } from 'playwright-core';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
 
-/** The Chromium on PATH, or the one in MYELIN_TEST_CHROMIUM, with its own networking off. */
-export function launchBrowser() {
+/** The Chromium on PATH, or the one in MYELIN_TEST_CHROMIUM. */
+export function findChromium() {
   const onPath = (process.env.PATH ?? '')
     .split(delimiter)
     .flatMap((folder) => NAMES.map((name) => join(folder, name)));
-  const executablePath = process.env.MYELIN_TEST_CHROMIUM ?? onPath.find((path) => existsSync(path));
+  return process.env.MYELIN_TEST_CHROMIUM ?? onPath.find((path) => existsSync(path));
+}
+
+/** Chromium with its own networking off. */
+export function launchBrowser() {
+  const executablePath = findChromium();
   if (!executablePath) throw new Error('Install Chromium, or name a browser in MYELIN_TEST_CHROMIUM.');
   const args = [
     '--disable-gpu',

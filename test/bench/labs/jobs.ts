@@ -34,8 +34,6 @@ export interface Lab {
   readonly outputs: readonly Output[];
   /** What is removed from the data folder before each run, so that each does the same work. */
   readonly removes?: readonly string[];
-  /** Whether the job is timed on what an earlier run left. */
-  readonly updates?: boolean;
 }
 
 const SALE = {
@@ -127,7 +125,6 @@ export const LABS: readonly Lab[] = [
     parameters: { firstDay: '2011-07-01', lastDay: '2011-09-30' },
     script: 'CreateSalesObjects',
     database: 'SalesPool',
-    updates: true,
     outputs: [
       {
         name: 'fact',

@@ -1,7 +1,6 @@
 import { strictEqual } from 'node:assert';
 import { cp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { textAt } from '../../../lib/core/json.ts';
 import { packagePath } from '../../../lib/core/package-root.ts';
 import type { ActivityRun } from '../../../lib/pipeline/records.ts';
@@ -10,9 +9,6 @@ import { timedCli, timedIn } from '../harness.ts';
 import type { Contestant, Outcome, Trial } from './contestant.ts';
 
 const workspaceFolder = packagePath('workspace');
-
-/** After a run a server starts its next Python kernel, which must not slow another contestant. */
-const SETTLE_MS = 1500;
 
 /** A data folder with the lab's input and tables. */
 async function install({ lab, input, newFolder }: Trial) {
@@ -71,13 +67,11 @@ export async function warmMyelin(trial: Trial, storage: 'folder' | 'azurite'): P
   return {
     async run() {
       await reset();
-      const sample = await timedIn(server.pid, async () => {
+      return timedIn(server.pid, async () => {
         ({ runId } = (await server.post(`pipelines/${pipeline}/createRun`, parameters)).body);
         const run = await server.ended(runId);
         strictEqual(run.status, 'Succeeded', JSON.stringify(run));
       });
-      await sleep(SETTLE_MS);
-      return sample;
     },
     outcome: async () =>
       outcome(runId, await server.all(`pipelines/${pipeline}/pipelineruns/${runId}/queryActivityruns`)),
