@@ -1,9 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Waiting } from '../cluster/waiting.ts';
-import type { JsonObject } from '../core/json.ts';
+import { type JsonObject, objectAt, valueAt } from '../core/json.ts';
+import { isDynamic } from '../pipeline/expression/resolve.ts';
 import { clock } from '../runs/clock.ts';
 import type { Job } from '../runtime/job.ts';
-import { type ActivityContext, Pending } from './activity-type.ts';
+import { CONFIGURATION_NAME, needConfiguration } from '../workspace/spark-configuration.ts';
+import { type ActivityCheckContext, type ActivityContext, Pending } from './activity-type.ts';
+
+export function checkConfiguration(activity: JsonObject, context: ActivityCheckContext): void {
+  const settings = objectAt(activity, 'typeProperties');
+  if (!isDynamic(valueAt(settings, ...CONFIGURATION_NAME)))
+    needConfiguration(settings, context, context.locate('typeProperties', ...CONFIGURATION_NAME));
+}
 
 /** Has the orchestrator call the activity again, since Spark is still at work. */
 export async function lookAgain(

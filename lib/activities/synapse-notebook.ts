@@ -7,13 +7,14 @@ import type { CellRecord } from '../notebook/journal.ts';
 import { kernelSupply } from '../notebook/kernel/spare.ts';
 import { isDynamic } from '../pipeline/expression/resolve.ts';
 import type { ActivityType } from './activity-type.ts';
-import { lookAgain, stopSpark } from './on-spark.ts';
+import { checkConfiguration, lookAgain, stopSpark } from './on-spark.ts';
 
 const REPORT_INTERVAL_MS = 250;
 const NOTEBOOK_NAME = ['typeProperties', 'notebook', 'referenceName'] as const;
 
 export const activityType: ActivityType = {
   check(activity, context) {
+    checkConfiguration(activity, context);
     if (isDynamic(valueAt(activity, ...NOTEBOOK_NAME))) return;
     context.diagnostics.attempt(
       () => context.needs(referencedNotebook(context.workspace, notebookName(activity))),
@@ -43,7 +44,7 @@ export const activityType: ActivityType = {
         : (await import('../notebook/run.ts')).runNotebook;
     const ran = await runNotebook(job, notebook, {
       parameters: parametersOf(objectAt(activity, 'typeProperties', 'parameters')),
-      conf: objectAt(activity, 'typeProperties', 'conf'),
+      activity: objectAt(activity, 'typeProperties'),
       caller: { runId, activityRunId, pool },
       onChange(cells) {
         latest = cells;

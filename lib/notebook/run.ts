@@ -12,6 +12,7 @@ import { type CellRecord, Journal, type JournalListener, type Output } from './j
 import { isUnsupported } from './kernel/failures.ts';
 import type { Kernel } from './kernel/kernel.ts';
 import { kernelSupply } from './kernel/spare.ts';
+import { startingConf } from './settings.ts';
 import { SparkBridge } from './spark/bridge.ts';
 import { credentialCalls } from './utils/credentials.ts';
 import { fileCalls } from './utils/files.ts';
@@ -19,8 +20,8 @@ import { Mounts } from './utils/mounts.ts';
 
 export interface NotebookOptions extends JournalListener {
   readonly parameters?: Parameters;
-  /** Spark settings to start with. */
-  readonly conf?: JsonObject;
+  /** The `typeProperties` of the activity that runs the notebook, for its Spark settings. */
+  readonly activity?: JsonObject;
   /** The activity that runs the notebook, if one does. */
   readonly caller?: { readonly runId: string; readonly activityRunId: string; readonly pool?: string };
 }
@@ -53,7 +54,7 @@ export async function runNotebook(
   options: NotebookOptions = {},
 ): Promise<NotebookResult> {
   const cells = prepareCells(job.workspace, notebook, options.parameters);
-  const run = new NotebookRun(job, options);
+  const run = new NotebookRun(job, options, startingConf(job, notebook, options.activity));
   const { journal } = run;
   try {
     const exitValue = await inTurn(() => run.cells(notebook, cells), job.signal);
@@ -79,7 +80,7 @@ class NotebookRun {
   #kernel: Kernel | undefined;
   #lastScope = 0;
 
-  constructor(job: Job, options: NotebookOptions) {
+  constructor(job: Job, options: NotebookOptions, conf: JsonObject) {
     const mounts = new Mounts();
     this.#job = job;
     this.#options = options;
@@ -89,7 +90,7 @@ class NotebookRun {
       display: (table) => this.journal.add(table),
       resolvePath: (path) => mounts.resolve(path),
     });
-    this.#spark.configure(options.conf ?? {});
+    this.#spark.configure(conf);
     this.#calls = {
       ...this.#spark.calls,
       ...mounts.calls,

@@ -10,6 +10,7 @@ export const CHECKS: Partial<Record<ArtifactKind, () => Promise<ArtifactCheck>>>
   notebook: async () => (await import('../notebook/check/check.ts')).checkNotebook,
   sparkJobDefinition: async () =>
     (await import('../activities/spark-job/definition.ts')).checkSparkJobDefinition,
+  sparkConfiguration: async () => (await import('../notebook/check/check.ts')).checkSparkConfiguration,
   trigger: async () => (await import('../triggers/check.ts')).checkTrigger,
   sqlscript: async () => (await import('../sql/tsql/script-artifact.ts')).checkSqlScript,
 };

@@ -30,6 +30,7 @@ const RESOURCE_KINDS: Readonly<Record<string, ArtifactKind>> = {
   sqlscripts: 'sqlscript',
   triggers: 'trigger',
   sparkjobdefinitions: 'sparkJobDefinition',
+  sparkconfigurations: 'sparkConfiguration',
 };
 const MAX_DEPTH = 20;
 

@@ -12,6 +12,7 @@ export const ARTIFACT_KINDS = [
   'sqlscript',
   'trigger',
   'sparkJobDefinition',
+  'sparkConfiguration',
   'factory',
 ] as const;
 export type ArtifactKind = (typeof ARTIFACT_KINDS)[number];
@@ -25,6 +26,7 @@ export const KIND_NOUNS: Record<ArtifactKind, string> = {
   sqlscript: 'SQL script',
   trigger: 'trigger',
   sparkJobDefinition: 'Spark job definition',
+  sparkConfiguration: 'Spark configuration',
   factory: 'factory',
 };
 
@@ -37,6 +39,6 @@ export interface Artifact {
   readonly properties: JsonObject;
   /** What loading found. With an error here, `properties` may be empty. */
   readonly diagnostics: readonly Diagnostic[];
-  /** Where a value of `properties` stands in the file. This parses the file again, so ask only for a diagnostic. */
+  /** Where a value of `properties` stands in the file. */
   locate(...path: JsonPath): Position;
 }

@@ -19,6 +19,16 @@ const sparkJob = (properties: object) => ({
   'sparkJobDefinition/J.json': { name: 'J', properties },
   ...pipeline('P', [activity('Run', 'SparkJob', { sparkJob: { referenceName: 'J' } })]),
 });
+const configured = (referenceName: string, configs: object) => ({
+  'sparkConfiguration/Pool.json': { name: 'Pool', properties: { configs } },
+  ...notebookFile('N', ['1']),
+  ...pipeline('P', [
+    activity('Run', 'SynapseNotebook', {
+      notebook: { referenceName: 'N' },
+      targetSparkConfiguration: { referenceName },
+    }),
+  ]),
+});
 const sink = (input: string, name: string, more = '') =>
   `${input} sink(format: 'parquet', fileSystem: 'c', folderPath: '${name}'${more}) ~> ${name}\n`;
 const NORMALIZING = flow(
@@ -41,6 +51,12 @@ const CASES: Record<string, [Files, duckdb: string, spark: string]> = {
     '',
     'a custom sink order',
   ],
+  'a configuration with ANSI mode': [
+    configured('Pool', { 'spark.sql.ansi.enabled': 'true' }),
+    'spark.sql.ansi.enabled',
+    '',
+  ],
+  'a misspelt configuration': [configured('Pol', {}), "Did you mean 'Pool'", "Did you mean 'Pool'"],
   'a Spark job': [
     sparkJob({ language: 'scala', jobProperties: { file: 'jobs/a.jar' } }),
     '--engine spark',

@@ -3,6 +3,7 @@ import { arrayAt, type Json, type JsonObject, objectAt, textAt } from '../../cor
 import { toText } from '../../pipeline/expression/values.ts';
 import { parseAddress } from '../../stores/lake/lake.ts';
 import type { ArtifactCheck } from '../../workspace/check-context.ts';
+import { CONFIGURATION_NAME, needConfiguration } from '../../workspace/spark-configuration.ts';
 
 /** A job definition with an activity's overrides. Files are storage addresses as the user wrote them. */
 export interface SparkJob {
@@ -41,14 +42,15 @@ export function sparkJobOf(definition: JsonObject, overrides: JsonObject = {}): 
   };
 }
 
-export const checkSparkJobDefinition: ArtifactCheck = (artifact, { diagnostics }) => {
+export const checkSparkJobDefinition: ArtifactCheck = (artifact, context) => {
   if (/^(csharp|dotnet)/i.test(textAt(artifact.properties, 'language') ?? '')) {
     throw new UnsupportedError('Spark job definitions in C#', {
       at: artifact.locate('language'),
       advice: 'Spark 3.5 has no .NET for Apache Spark.',
     });
   }
-  diagnostics.attempt(() => {
+  needConfiguration(artifact.properties, context, artifact.locate(...CONFIGURATION_NAME));
+  context.diagnostics.attempt(() => {
     const { file, pyFiles, jars, files, archives } = sparkJobOf(artifact.properties);
     for (const address of [file, ...pyFiles, ...jars, ...files, ...archives]) parseAddress(address);
   }, artifact.locate('jobProperties'));

@@ -10,9 +10,10 @@ import { isDynamic } from '../../pipeline/expression/resolve.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { Artifact } from '../../workspace/artifact.ts';
 import type { EngineName } from '../../workspace/config.ts';
+import { settingsOf, sparkConfigurationOf } from '../../workspace/spark-configuration.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 import type { ActivityType } from '../activity-type.ts';
-import { lookAgain, stopSpark } from '../on-spark.ts';
+import { checkConfiguration, lookAgain, stopSpark } from '../on-spark.ts';
 import { type SparkJob, sparkJobOf } from './definition.ts';
 
 const REFERENCE = ['typeProperties', 'sparkJob'] as const;
@@ -21,14 +22,7 @@ const STORAGE_ADDRESS = /^(abfs|wasb)s?:\/\//i;
 export const activityType: ActivityType = {
   check(activity, context) {
     context.diagnostics.attempt(() => requireSpark(context.config.engine), context.locate());
-    if (valueAt(activity, 'typeProperties', 'targetSparkConfiguration', 'referenceName')) {
-      const advice = 'Put its settings in spark.conf in myelin.json.';
-      context.diagnostics.warn(
-        'SparkConfiguration',
-        `The Spark configuration that it names is not applied. ${advice}`,
-        context.locate(),
-      );
-    }
+    checkConfiguration(activity, context);
     if (isDynamic(valueAt(activity, ...REFERENCE, 'referenceName'))) return;
     context.diagnostics.attempt(
       () => context.needs(definitionOf(activity, context.workspace)),
@@ -45,9 +39,10 @@ export const activityType: ActivityType = {
     if (status?.state === 'succeeded') return { status: 'Succeeded', applicationName: launcher.name };
     if (!status) {
       const { properties } = definitionOf(activity, job.workspace);
-      await launcher.submit(
-        await applicationOf(job, sparkJobOf(properties, objectAt(activity, 'typeProperties'))),
-      );
+      const overrides = objectAt(activity, 'typeProperties');
+      const sparkJob = sparkJobOf(properties, overrides);
+      const named = settingsOf(sparkConfigurationOf(job.workspace, overrides, properties), job.config);
+      await launcher.submit(await applicationOf(job, { ...sparkJob, conf: { ...named, ...sparkJob.conf } }));
     }
     const since = Number(pending?.since ?? Date.now());
     return lookAgain(job, new Waiting(since), { since });

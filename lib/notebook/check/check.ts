@@ -6,6 +6,7 @@ import { splitStatements } from '../../sql/spark/parse.ts';
 import { dataSource } from '../../sql/spark/sources/registry.ts';
 import type { Artifact } from '../../workspace/artifact.ts';
 import type { CheckContext } from '../../workspace/check-context.ts';
+import { CONFIGURATION_NAME, needConfiguration, settingsOf } from '../../workspace/spark-configuration.ts';
 import { prepareCells } from '../cells/prepare.ts';
 import { ASKS_FOR_SECRET, secretsRefused } from '../cluster/secrets.ts';
 import { type Finding, readPython } from './findings.ts';
@@ -13,6 +14,7 @@ import { type Finding, readPython } from './findings.ts';
 /** Reports what reading a notebook tells, the cells that it brings in with %run included. */
 export async function checkNotebook(notebook: Artifact, context: CheckContext): Promise<void> {
   const { workspace, diagnostics } = context;
+  needConfiguration(notebook.properties, context, notebook.locate(...CONFIGURATION_NAME));
   const cells = prepareCells(workspace, notebook, undefined, (error) => diagnostics.report(error));
   const steps = cells.flatMap(({ steps, at }) => steps.map((step) => ({ ...step, at })));
   const python = steps.filter((step) => step.kind === 'python');
@@ -56,6 +58,13 @@ export async function checkNotebook(notebook: Artifact, context: CheckContext): 
       }
     }
   }
+}
+
+/** Reports the settings of a Spark configuration that would change results in a way that is not implemented. */
+export function checkSparkConfiguration(artifact: Artifact, { config, diagnostics }: CheckContext): void {
+  if (config.engine === 'spark') return;
+  for (const [key, value] of Object.entries(settingsOf(artifact, config)))
+    diagnostics.attempt(() => checkSetting(key, String(value)), artifact.locate('configs', key));
 }
 
 /** Spark judges its own API and SQL, so what remains is Python's syntax and mssparkutils. */

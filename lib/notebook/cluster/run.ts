@@ -15,6 +15,7 @@ import { type Parameters, type PreparedCell, prepareCells } from '../cells/prepa
 import { CELL_OUTPUT_LIMIT, type CellRecord, Journal, RUN_OUTPUT_LIMIT } from '../journal.ts';
 import { PythonError, type PythonFailure } from '../kernel/failures.ts';
 import { MAX_NESTED_RUNS, type NotebookOptions, type NotebookResult, runContext } from '../run.ts';
+import { startingConf } from '../settings.ts';
 import { fileCalls } from '../utils/files.ts';
 import { Mounts } from '../utils/mounts.ts';
 import { applyChanges, type CatalogChanges, lendCatalog } from './catalog.ts';
@@ -36,7 +37,7 @@ export async function runNotebookOnSpark(
   options: NotebookOptions,
 ): Promise<NotebookResult | Waiting> {
   const prepared = prepareCells(job.workspace, notebook, options.parameters);
-  const conf = ownConf(prepared, options);
+  const conf = ownConf(prepared, startingConf(job, notebook, options.activity));
   const outcome = await advance<object, Result, Result>(job, {
     conf: (exchange) => ({ ...conf, ...catalogConf(job, exchange) }),
     prepare: async ({ addresses }) => ({
@@ -74,7 +75,7 @@ export async function runNotebookOnSpark(
 }
 
 /** As in Synapse, %%configure applies from the start of the session. */
-function ownConf(cells: readonly PreparedCell[], { conf }: NotebookOptions): JsonObject {
+function ownConf(cells: readonly PreparedCell[], conf: JsonObject): JsonObject {
   const configured = cells.flatMap(({ steps }) =>
     steps.flatMap((step) => (step.kind === 'configure' ? step.conf : [])),
   );

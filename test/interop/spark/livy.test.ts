@@ -58,16 +58,19 @@ it('runs a Spark job through a real Livy, submits once, and stops a batch', asyn
       'lake/c/jobs/main.py': `import sys
 from pyspark.sql import SparkSession
 import helper
-SparkSession.builder.getOrCreate().range(helper.ROWS).coalesce(1).write.csv(sys.argv[1])`,
+spark = SparkSession.builder.getOrCreate()
+spark.range(int(spark.conf.get('spark.shop.first')), helper.ROWS).coalesce(1).write.csv(sys.argv[1])`,
       'lake/c/jobs/pyFiles/helper.py': 'ROWS = 3',
       'lake/c/jobs/slow.py': 'import time\ntime.sleep(100)',
     },
     workspace: {
+      'sparkConfiguration/Pool.json': { name: 'Pool', properties: { configs: { 'spark.shop.first': '1' } } },
       'sparkJobDefinition/Job.json': {
         name: 'Job',
         properties: {
           language: 'python',
           scanFolder: true,
+          targetSparkConfiguration: { referenceName: 'Pool' },
           jobProperties: { file: `${LAKE}/jobs/main.py`, args: ['unused'] },
         },
       },
@@ -86,7 +89,7 @@ SparkSession.builder.getOrCreate().range(helper.ROWS).coalesce(1).write.csv(sys.
   const [part] = (await runtime.lake.locate(`${LAKE}/out`).list()).filter(({ location }) =>
     location.name.startsWith('part'),
   );
-  expect(String(await part?.location.read())).toBe('0\n1\n2\n');
+  expect(String(await part?.location.read())).toBe('1\n2\n');
 
   const job = await testJob(runtime);
   const slow = { file: `file:${lake}/c/jobs/slow.py`, args: [], conf: {} };

@@ -74,6 +74,12 @@ class SparkContext:
     def appName(self) -> str | None:
         return self.getConf().get("spark.app.name", host.call("context")["notebook"])
 
+    @property
+    def environment(self) -> dict[str, str]:
+        prefix = "spark.executorEnv."
+        given = {key.removeprefix(prefix): value for key, value in self.getConf().getAll() if key.startswith(prefix)}
+        return {**given, "PYTHONHASHSEED": "0"}
+
     def getConf(self) -> SparkConf:
         return SparkConf().setAll(host.call("listConf"))
 

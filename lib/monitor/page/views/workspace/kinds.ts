@@ -4,6 +4,7 @@ import {
   FileCode,
   type IconNode,
   NotebookText,
+  SlidersHorizontal,
   Sparkles,
   Table2,
   Waypoints,
@@ -22,5 +23,6 @@ export const KINDS: Readonly<Record<ArtifactKind, { title: string; icon: IconNod
   linkedService: { title: 'Linked services', icon: Cable, collection: 'linkedservices' },
   trigger: { title: 'Triggers', icon: Zap, collection: 'triggers' },
   sparkJobDefinition: { title: 'Spark job definitions', icon: Sparkles, collection: 'sparkJobDefinitions' },
+  sparkConfiguration: { title: 'Spark configurations', icon: SlidersHorizontal },
   factory: { title: 'Factory', icon: Factory },
 };
