@@ -1,4 +1,4 @@
-import { formatPosition, MyelinError, type Position, UnsupportedError } from './errors.ts';
+import { filledIn, formatPosition, MyelinError, type Position, UnsupportedError } from './errors.ts';
 
 export interface Diagnostic extends Position {
   readonly severity: 'error' | 'unsupported' | 'warning';
@@ -17,7 +17,7 @@ export class Diagnostics {
   /** Records a Myelin error. Anything else is a fault in Myelin, and is thrown on. */
   report(error: unknown, at: Position = {}): void {
     if (!(error instanceof MyelinError)) throw error;
-    const problem = { code: error.code, message: error.message, ...at, ...error.at };
+    const problem = { code: error.code, message: error.message, ...filledIn(error.at, at) };
     this.add(
       error instanceof UnsupportedError
         ? { severity: 'unsupported', ...problem, feature: error.feature }

@@ -45,8 +45,13 @@ export class UsageError extends MyelinError {}
 
 /** Fills in the parts of an error's position that the code which threw it could not know. */
 export function locate<E>(error: E, at: Position): E {
-  if (error instanceof MyelinError) error.at = { ...at, ...error.at };
+  if (error instanceof MyelinError) error.at = filledIn(error.at, at);
   return error;
+}
+
+/** A position with what it lacks taken from that of its surroundings, unless those lie in another file. */
+export function filledIn(own: Position | undefined, around: Position): Position {
+  return own?.file && around.file && own.file !== around.file ? own : { ...around, ...own };
 }
 
 export function formatPosition({ file, part, line, column }: Position): string {

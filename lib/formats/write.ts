@@ -142,6 +142,8 @@ function placeIn(
   const name = pathColumn?.holds === 'file' ? '' : (fileName?.(file.part) ?? defaultName);
   const place = target.child(...folders, own, name);
   if (place.key.startsWith(`${target.key}/`)) return place;
+  if (pathColumn && !own && !name)
+    throw new InvalidError('InvalidPath', `A row for '${target}' has an empty or null file name.`);
   throw new InvalidError('InvalidPath', `'${own || name}' does not name a file inside '${target}'.`);
 }
 

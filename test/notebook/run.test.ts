@@ -75,6 +75,11 @@ test('`except Exception` does not hide what is unsupported, and an unused import
   expect(error?.message).toContain('Not supported: RDDs. It needs the Spark engine');
 });
 
+test('a missing package is named when built-in code is handed a part of it', async () => {
+  const { error } = await runCells(['import datetime, pytz\ndatetime.datetime.now(pytz.UTC)']);
+  expect(error?.message).toContain('Not supported: the Python package pytz');
+});
+
 test('notebook.run has its own variables, shares views, and gives the exit value', async () => {
   const { printed, cells, exitValue } = await runCells(
     [

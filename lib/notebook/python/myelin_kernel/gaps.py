@@ -84,6 +84,8 @@ class Missing:
 
     def __init__(self, gap: Gap) -> None:
         self.__dict__["gap"] = gap
+        # Built-in code that is handed this asks it nothing, and complains of its type by name.
+        object.__setattr__(self, "__class__", type(str(unsupported(gap)), (Missing,), {}))
 
     def _refuse(self, *_args: Any, **_kwargs: Any) -> NoReturn:
         raise unsupported(self.gap)
