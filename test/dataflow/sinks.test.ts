@@ -64,6 +64,12 @@ describe('file sinks', () => {
     expect(await flow.list('')).toEqual(['a', 'b', 't.json']);
     expect(await flow.text('b')).toBe('2\n3\n');
   });
+
+  it('refuse a row whose file name is null', async () => {
+    const sink = "d sink(format: 'delimited', fileSystem: 'c', rowUrlColumn: 'file') ~> out";
+    const flow = await testFlow(`${SOURCE}t derive(file = toString(null())) ~> d\n${sink}`, { data: ROWS });
+    await expect(flow.run()).rejects.toThrow('has an empty or null file name');
+  });
 });
 
 const ALTERED = `${SOURCE}t alterRow(deleteIf(op == 'delete'), updateIf(op == 'update'), upsertIf(op == 'upsert')) ~> marked\n`;
@@ -111,6 +117,22 @@ describe('table sinks', () => {
     expect(await flow.query('SELECT * FROM T')).toEqual([{ id: 50, v: 'inserted' }]);
     expect(warnings.join('\n')).toMatch(/left out 4 rows.*no column 'op'/s);
   });
+
+  it.each(['TRUNCATE TABLE T', 'DELETE FROM T', 'DROP TABLE T'])(
+    'write once however often they are delivered, where the SQL before is a guarded %s',
+    async (statement) => {
+      const scripts = `preSQLs: ["IF OBJECT_ID('T') IS NOT NULL ${statement}"], postSQLs: ['UPDATE T SET id = id * 10']`;
+      const flow = await testFlow(
+        `${SOURCE}t sink(format: 'table', tableName: 'T', ${scripts}, mapColumn(id)) ~> out`,
+        { data: ROWS },
+      );
+      for (const job of ['first', 'second']) {
+        await Promise.all([flow.run({}, {}, job), flow.run({}, {}, job)]);
+        await flow.run({}, {}, job);
+        expect(sorted(await flow.query('SELECT CAST(id AS int) AS id FROM T'))).toEqual([[10], [20], [30]]);
+      }
+    },
+  );
 
   it('append to Delta, truncate keeping the schema, and overwrite replacing it', async () => {
     const flow = await testFlow(

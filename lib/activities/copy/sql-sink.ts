@@ -3,9 +3,9 @@ import type { Settings } from '../../connectors/settings.ts';
 import { InvalidError, UnsupportedError } from '../../core/errors.ts';
 import { sameName } from '../../core/names.ts';
 import { type Field, isNumeric, isTimestamp } from '../../plan/types.ts';
-import type { SqlEndpoint, TableWrite } from '../../sql/tsql/database.ts';
+import type { TableWrite } from '../../sql/tsql/database.ts';
 import type { Input } from './source.ts';
-import { receiptOf, rowsFor, type Transfer, type Written } from './transfer.ts';
+import { rowsFor, type Transfer, type Written } from './transfer.ts';
 
 export function tableWrite(sink: Settings): TableWrite {
   const autoCreate = sink.choice('tableOption', { autoCreate: true, none: false });
@@ -30,26 +30,15 @@ export async function copyToTable(
   if (options.byKey?.keys.length === 0)
     throw new InvalidError('MissingSetting', 'An upsert needs key columns in upsertSettings.keys.');
   const script = sink.text('preCopyScript');
-  if (script?.trim()) await runPreCopyScript(transfer, endpoint, script);
-  const database = await (await import('../../sql/tsql/open.ts')).openDatabase(job, endpoint);
-  const columns = await database.describeTable(table);
-  const rows = await rowsFor(transfer, input, {
-    kind: 'table',
-    table: columns,
-    defaultFor: defaultsOf(sink, input),
-  });
-  return { rows: rows ? await database.writeTable(table, rows, options) : 0 };
-}
-
-/** A second delivery must not run it again: it would delete rows that the copy then takes for already written. */
-async function runPreCopyScript(transfer: Transfer, endpoint: SqlEndpoint, script: string): Promise<void> {
-  const done = receiptOf(transfer, 'preCopyScript');
-  if (await done.stat()) return;
-  const { runOnce } = await import('../sql/database.ts');
-  await runOnce(endpoint, transfer, async (database) => {
-    await database.execute({ script, at: { part: 'preCopyScript' } });
-    await done.write('');
-    return {};
+  const before = script?.trim() ? [{ script, at: { part: 'preCopyScript' } }] : [];
+  const { writeBetweenScripts } = await import('../../sql/tsql/sink-scripts.ts');
+  return writeBetweenScripts(job, endpoint, { before, after: [] }, async (database) => {
+    const rows = await rowsFor(transfer, input, {
+      kind: 'table',
+      table: await database.describeTable(table),
+      defaultFor: defaultsOf(sink, input),
+    });
+    return { rows: rows ? await database.writeTable(table, rows, options) : 0 };
   });
 }
 

@@ -39,23 +39,16 @@ function endpointOf(activity: JsonObject, job: Job): SqlEndpoint {
 
 const deliveriesUnderWay = (): Map<string, Promise<JsonObject>> => new Map();
 
-export function withDatabase(
-  activity: JsonObject,
-  context: ActivityContext,
-  work: (database: SqlDatabase) => Promise<JsonObject>,
-): Promise<JsonObject> {
-  return runOnce(endpointOf(activity, context.job), context, work);
-}
-
 /**
  * Runs an activity's SQL once. A delivery that comes while another runs in this process shares its
  * result, and one that comes after a crash goes on from the journal.
  */
-export function runOnce(
-  endpoint: SqlEndpoint,
-  { job, runId }: Pick<ActivityContext, 'job' | 'runId'>,
+export function withDatabase(
+  activity: JsonObject,
+  { job, runId }: ActivityContext,
   work: (database: SqlDatabase) => Promise<JsonObject>,
 ): Promise<JsonObject> {
+  const endpoint = endpointOf(activity, job);
   const underWay = job.runtime.service(deliveriesUnderWay);
   const start = async (): Promise<JsonObject> => {
     const journal = job.runtime.service(runStore).folder(runId).child('sql', job.id);

@@ -8,8 +8,9 @@ import { and, compare } from '../../plan/operators.ts';
 import type { Relation } from '../../plan/relations.ts';
 import { STRING } from '../../plan/types.ts';
 import type { Job } from '../../runtime/job.ts';
-import type { SqlDatabase, TableName } from '../../sql/tsql/database.ts';
+import type { SqlCommand, SqlDatabase, SqlEndpoint, TableName } from '../../sql/tsql/database.ts';
 import { bindingOf, openDatabase } from '../../sql/tsql/open.ts';
+import { writeBetweenScripts } from '../../sql/tsql/sink-scripts.ts';
 import { spark, text } from '../functions/definition.ts';
 import type { Connector, Endpoint, SinkColumns } from './connector.ts';
 import { INCREMENTAL_OPTIONS, increment, isIncremental } from './incremental.ts';
@@ -17,11 +18,15 @@ import { POLICY_OPTIONS, UpdateMethod } from './policies.ts';
 
 const TABLE_OPTIONS = ['schemaName', 'tableName', 'database', 'databaseType'];
 
-function open(job: Job, endpoint: Endpoint): Promise<SqlDatabase> {
+function databaseOf(job: Job, endpoint: Endpoint): SqlEndpoint {
   const database = endpoint.options.text('database');
-  const target =
-    endpoint.dataset(job, 'sql')?.endpoint ?? (database ? { database } : endpoint.service(job, 'sql'));
-  return openDatabase(job, target, { readOnly: endpoint.environment.progress === undefined });
+  return endpoint.dataset(job, 'sql')?.endpoint ?? (database ? { database } : endpoint.service(job, 'sql'));
+}
+
+function open(job: Job, endpoint: Endpoint): Promise<SqlDatabase> {
+  return openDatabase(job, databaseOf(job, endpoint), {
+    readOnly: endpoint.environment.progress === undefined,
+  });
 }
 
 function tableOf(job: Job, endpoint: Endpoint): TableName {
@@ -160,25 +165,28 @@ export const sql: Connector = {
       const { options, name } = endpoint;
       options.choice('errorHandlingOption', { stopOnFirstError: true }, 'stopOnFirstError');
       const method = new UpdateMethod(endpoint, columns);
-      const [before, after] = [await scriptsOf(endpoint, 'preSQLs'), await scriptsOf(endpoint, 'postSQLs')];
+      const commands = async (option: string): Promise<SqlCommand[]> =>
+        (await scriptsOf(endpoint, option)).map((script) => ({
+          script,
+          at: { part: `${option} of '${name}'` },
+        }));
+      const scripts = { before: await commands('preSQLs'), after: await commands('postSQLs') };
       const replace = (['recreate', 'truncate'] as const).find((action) => options.flag(action));
       const skipKeyWrites = options.flag('skipKeyWrites');
-      return async (job, incoming) => {
-        const [database, table] = [await open(job, endpoint), tableOf(job, endpoint)];
-        for (const script of before) await database.execute({ script, at: { part: `preSQLs of '${name}'` } });
-        const [rows, operation] = await method.apply(job, incoming);
-        const written =
-          replace === 'recreate' ? columns.mapped : await withoutStrangers(job, database, table, columns);
-        const byKey = method.onlyInserts ? undefined : { keys: method.keys, operation, skipKeyWrites };
-        const outputs = byKey ? [...written, operation] : written;
-        const count = await database.writeTable(table, project(rows, outputs), {
-          replace,
-          autoCreate: true,
-          byKey,
+      return (job, incoming) =>
+        writeBetweenScripts(job, databaseOf(job, endpoint), scripts, async (database) => {
+          const table = tableOf(job, endpoint);
+          const [rows, operation] = await method.apply(job, incoming);
+          const written =
+            replace === 'recreate' ? columns.mapped : await withoutStrangers(job, database, table, columns);
+          const byKey = method.onlyInserts ? undefined : { keys: method.keys, operation, skipKeyWrites };
+          const outputs = byKey ? [...written, operation] : written;
+          return database.writeTable(table, project(rows, outputs), {
+            replace,
+            autoCreate: true,
+            byKey,
+          });
         });
-        for (const script of after) await database.execute({ script, at: { part: `postSQLs of '${name}'` } });
-        return count;
-      };
     },
   },
 };

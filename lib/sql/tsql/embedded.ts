@@ -104,8 +104,10 @@ export class EmbeddedDatabase implements SqlDatabase {
   }
 
   async writeTable(table: TableName, rows: Relation, options: TableWrite = {}): Promise<number> {
+    const { journal } = this.#connection;
     this.#connection.refuseIfReadOnly();
-    return writeTable(nameParts(table), rows, options, this.#context());
+    await journal.save();
+    return journal.step(() => writeTable(nameParts(table), rows, options, this.#context()));
   }
 
   #context(): LiveContext {
