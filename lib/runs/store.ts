@@ -30,6 +30,7 @@ export class RunStore {
   readonly #root: Location;
   readonly #index: Journal<PipelineRun>;
   readonly #journals = new Map<string, Journal<RecordEntry>>();
+  readonly #updates = new Set<Promise<void>>();
   readonly #listeners = new Set<(change: RunChange) => void>();
 
   constructor(root: Location) {
@@ -71,7 +72,9 @@ export class RunStore {
   }
 
   /** Every run on record, in no order. */
-  all(): Promise<PipelineRun[]> {
+  async all(): Promise<PipelineRun[]> {
+    // A record is written before the index, and a caller who has seen it must not find the list behind.
+    await Promise.allSettled(this.#updates);
     return this.#index.read();
   }
 
@@ -84,7 +87,13 @@ export class RunStore {
     return isNew;
   }
 
-  async update(run: PipelineRun): Promise<void> {
+  update(run: PipelineRun): Promise<void> {
+    const updating = this.#update(run).finally(() => this.#updates.delete(updating));
+    this.#updates.add(updating);
+    return updating;
+  }
+
+  async #update(run: PipelineRun): Promise<void> {
     if (isFinished(run.status)) await this.#journal(run.runId).compact(ACTIVITY_FILES);
     await this.folder(run.runId)
       .child(isFinished(run.status) ? 'end.json' : 'run.json')

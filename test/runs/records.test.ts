@@ -1,7 +1,9 @@
+import { setImmediate } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import type { PipelineRun } from '../../lib/pipeline/records.ts';
 import { Journal } from '../../lib/runs/journal.ts';
 import { PIPELINE_RUNS, queryRecords } from '../../lib/runs/query.ts';
+import { runStore } from '../../lib/runs/store.ts';
 import { testRuntime } from '../support/sandbox.ts';
 
 describe('a journal', () => {
@@ -31,6 +33,18 @@ describe('a journal', () => {
     await writer.remove((value) => value === '1.1');
     expect(await reader.read()).toEqual(['2.1']);
   });
+});
+
+it('lists a run as ended as soon as its own record says so', async () => {
+  const runs = (await testRuntime()).service(runStore);
+  for (let count = 0; count < 20; count++) {
+    const run = { runId: `r${count}`, status: 'InProgress', isLatest: true } as PipelineRun;
+    await runs.create(run);
+    const updating = runs.update({ ...run, status: 'Failed' });
+    while ((await runs.get(run.runId))?.status !== 'Failed') await setImmediate();
+    expect(await runs.all()).toContainEqual({ ...run, status: 'Failed' });
+    await updating;
+  }
 });
 
 describe('a query', () => {
