@@ -3,6 +3,7 @@ import type { Settings } from '../../connectors/settings.ts';
 import { mapConcurrently } from '../../core/concurrency.ts';
 import { InvalidError } from '../../core/errors.ts';
 import { type JsonObject, textAt, valueAt } from '../../core/json.ts';
+import { runStore } from '../../runs/store.ts';
 import type { ActivityContext, ActivityType } from '../activity-type.ts';
 import { RUNTIME_OUTPUT } from '../output.ts';
 import { settingsOf } from '../settings.ts';
@@ -15,7 +16,7 @@ import { COPY_OPTIONS } from './options.ts';
 import { folderOf } from './select-files.ts';
 import { type Input, openSource } from './source.ts';
 import { copyToTable } from './sql-sink.ts';
-import { receiptOf, type Transfer, type Written } from './transfer.ts';
+import type { Transfer, Written } from './transfer.ts';
 import { parseTranslator } from './translator.ts';
 
 /** What a Copy that moves files leaves before it deletes them, since another delivery could not copy them again. */
@@ -30,14 +31,14 @@ export const activityType: ActivityType = {
   check: checkCopy,
 
   async run(activity, context) {
-    const { job } = context;
+    const { job, runId } = context;
     const from = resolveDataset(job, valueAt(activity, 'inputs', 0));
     const moves = settingsOf(activity)
       .child('source')
       .child('storeSettings')
       .flag('deleteFilesAfterCompletion');
     if (!moves || from.kind !== 'files') return (await copy(activity, from, context)).output;
-    const saved = receiptOf(context, 'copied.json');
+    const saved = job.runtime.service(runStore).folder(runId).child('copy', job.id, 'copied.json');
     if (!(await saved.stat())) {
       try {
         await saved.write(JSON.stringify(await copy(activity, from, context)), { ifAbsent: true });
@@ -57,7 +58,7 @@ export const activityType: ActivityType = {
 async function copy(
   activity: JsonObject,
   from: Dataset,
-  { job, runId, activityRunId }: ActivityContext,
+  { job, activityRunId }: ActivityContext,
 ): Promise<Receipt> {
   const start = new Date();
   const settings = settingsOf(activity);
@@ -65,7 +66,6 @@ async function copy(
   refuseHalfBinary(from, to);
   const transfer: Transfer = {
     job,
-    runId,
     source: settings.child('source'),
     sink: settings.child('sink'),
     translator: parseTranslator(settings.get('translator')),

@@ -1,9 +1,7 @@
 import type { Settings } from '../../connectors/settings.ts';
 import type { DelimitedReading } from '../../formats/delimited/table.ts';
 import type { Relation } from '../../plan/relations.ts';
-import { runStore } from '../../runs/store.ts';
 import type { Job } from '../../runtime/job.ts';
-import type { Location } from '../../stores/lake/location.ts';
 import type { CopyLog } from './log.ts';
 import { readRecords } from './records.ts';
 import { type Shape, shapeRows } from './shaping.ts';
@@ -13,7 +11,6 @@ import type { Translator } from './translator.ts';
 /** One run of a Copy, as its sinks see it. */
 export interface Transfer {
   readonly job: Job;
-  readonly runId: string;
   readonly source: Settings;
   readonly sink: Settings;
   readonly translator: Translator;
@@ -26,11 +23,6 @@ export interface Written {
   readonly rows?: number;
   readonly bytes?: number;
   readonly files?: number;
-}
-
-/** Where one delivery of the activity tells another that a step is done. It is pruned with the run. */
-export function receiptOf({ job, runId }: Pick<Transfer, 'job' | 'runId'>, step: string): Location {
-  return job.runtime.service(runStore).folder(runId).child('copy', job.id, step);
 }
 
 /** An input's rows in a sink's shape, or undefined if it has neither rows nor columns. */
