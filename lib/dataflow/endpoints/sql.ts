@@ -173,9 +173,9 @@ export const sql: Connector = {
       const scripts = { before: await commands('preSQLs'), after: await commands('postSQLs') };
       const replace = (['recreate', 'truncate'] as const).find((action) => options.flag(action));
       const skipKeyWrites = options.flag('skipKeyWrites');
-      return (job, incoming) =>
-        writeBetweenScripts(job, databaseOf(job, endpoint), scripts, async (database) => {
-          const table = tableOf(job, endpoint);
+      return async (job, incoming) => {
+        const [target, table] = [databaseOf(job, endpoint), tableOf(job, endpoint)];
+        return writeBetweenScripts(job, target, scripts, async (database) => {
           const [rows, operation] = await method.apply(job, incoming);
           const written =
             replace === 'recreate' ? columns.mapped : await withoutStrangers(job, database, table, columns);
@@ -187,6 +187,7 @@ export const sql: Connector = {
             byKey,
           });
         });
+      };
     },
   },
 };
