@@ -48,7 +48,7 @@ def lines(text):
 
 
 def cases(text):
-    """Each line is an expression. A DataFrame's rows are compared in order only if the line sorts them."""
+    """Each line is an expression. Rows are compared in order only if the line sorts them, so leave no ties."""
     for code in lines(text):
         ordered = ".orderBy(" in code or ".sort(" in code
         results[code] = attempt(lambda code=code, ordered=ordered: described(eval(code, globals()), ordered))
