@@ -87,6 +87,36 @@ describe('a data flow run', () => {
     ]);
   });
 
+  it('counts the rows before and after a flatten that shares their query', async () => {
+    const flow = await testFlow(
+      `${jsonSource('t', 'id as integer, orders as (lines as integer[])[], tags as string[]')}
+      t foldDown(unroll(orders.lines), mapColumn(id, tags, line = orders.lines)) ~> lines
+      lines sort(desc(line, true)) ~> ordered
+      ordered foldDown(unroll(tags), mapColumn(id, line, tag = tags)) ~> tagged
+      tagged filter(!isNull(line)) ~> kept
+      kept sink(format: 'delta', fileSystem: 'c', folderPath: 'out') ~> out`,
+      {
+        data: {
+          'lake/c/t.json': jsonLines(
+            { id: 1, orders: [{ lines: [1, null] }, { lines: [] }, { lines: [3] }], tags: ['a', 'b'] },
+            { id: 2, orders: [], tags: ['a'] },
+            { id: 2, orders: [], tags: ['a'] },
+            { id: 3 },
+          ),
+        },
+      },
+    );
+    const { detail } = await flow.run();
+    expect(detail.streams).toMatchObject([
+      { name: 't', rows: 4, computedWith: 'ordered' },
+      { name: 'lines', rows: 7, computedWith: 'ordered' },
+      { name: 'ordered', rows: 7, computedWith: null },
+      { name: 'tagged', rows: 11 },
+      { name: 'kept', rows: 4 },
+      { name: 'out', rows: 4 },
+    ]);
+  });
+
   it('names a truncated file, and leaves the sinks as they were', async () => {
     const flow = await profileFlow();
     await flow.run();

@@ -9,6 +9,7 @@ import type { Job } from '../../runtime/job.ts';
 import { isSink, type PlannedSink, type PlannedStream, upstreamOf } from '../planned.ts';
 import type { Loss } from '../stream.ts';
 import { Demand, isAsGoodAsStored, keepsRowsOf, substitute } from './plans.ts';
+import { type Unrolled, withFirstRows } from './unrolling.ts';
 
 /** The time that DuckDB takes to plan a query grows faster than the query's depth. */
 const MAX_STREAMS_IN_QUERY = 25;
@@ -23,7 +24,8 @@ export interface StreamMetrics {
 /**
  * Computes the streams of some sinks on DuckDB. A run of streams that keep their rows is one query. Its
  * result is stored where the rows next change or branch, with only the columns that the sinks need. So
- * each stream is computed once, and its rows are counted on the way.
+ * each stream is computed once, and its rows are counted on the way. Nested rows are slow to store, so a
+ * stream that is only flattened joins the query that flattens it.
  */
 export class Executor {
   readonly metrics = new Map<PlannedStream, StreamMetrics>();
@@ -35,6 +37,8 @@ export class Executor {
   readonly #stored = new Set<StoredRows>();
   /** The last stream of each query, and the flagged losses that it counts. */
   readonly #queryEnds = new Map<PlannedStream, Loss[]>();
+  /** For the last stream of a query that flattens, the stream that it flattens. */
+  readonly #flattened = new Map<PlannedStream, Unrolled & { readonly input: PlannedStream }>();
 
   constructor(job: Job, sinks: readonly PlannedSink[]) {
     this.#job = job;
@@ -64,25 +68,24 @@ export class Executor {
         planned.stream.relation,
         losses.map(({ when }) => when),
       );
+      this.#absorbFlattened(planned);
     }
   }
 
   /** Computes all that the sinks read. Nothing is written yet, so a bad source harms no sink. */
   async computeStreams(): Promise<void> {
     for (const planned of this.#streams) {
-      await at(planned, async () => {
-        const [input] = planned.inputs;
-        if (input && planned.inputLosses.length > 0)
-          await this.#count(this.#current(input.stream.relation), planned.inputLosses);
-        if (this.#queryEnds.has(planned)) await this.#compute(planned);
-      });
+      const [input] = planned.inputs;
+      if (input && planned.inputLosses.length > 0)
+        await at([planned], () => this.#count(this.#current(input.stream.relation), planned.inputLosses));
+      if (this.#queryEnds.has(planned)) await at(this.#queryOf(planned), () => this.#compute(planned));
     }
   }
 
   /** Hands a sink's rows to `write`, which gives their number. */
   async deliver(sink: PlannedSink, write = sink.write): Promise<void> {
     const started = performance.now();
-    const rows = await at(sink, () => write(this.#job, this.#current(sink.stream.relation)));
+    const rows = await at([sink], () => write(this.#job, this.#current(sink.stream.relation)));
     this.#record(sink, rows, started);
   }
 
@@ -110,6 +113,25 @@ export class Executor {
     return isSink(reader) && (losses.length > 0 || !reader.writesEveryRow);
   }
 
+  /** The streams that one query computes, in order. */
+  #queryOf(last: PlannedStream): PlannedStream[] {
+    const [input] = last.inputs;
+    return input && !this.#queryEnds.has(input) ? [...this.#queryOf(input), last] : [last];
+  }
+
+  #absorbFlattened(last: PlannedStream): void {
+    const query = this.#queryOf(last);
+    const [input, ...others] = present(query[0]).inputs;
+    if (!input || others.length > 0 || this.#readersOf(input).length > 1 || this.#flattened.has(input))
+      return;
+    // Counting these would compute the input a second time.
+    if (this.#queryEnds.get(input)?.length || query.some(({ inputLosses }) => inputLosses.length > 0)) return;
+    const unrolled = withFirstRows(last.stream.relation, input.stream.relation);
+    if (!unrolled) return;
+    this.#flattened.set(last, { ...unrolled, input });
+    this.#queryEnds.delete(input);
+  }
+
   #current(relation: Relation): Relation {
     return substitute(relation, (part) => this.#standIns.get(part));
   }
@@ -119,10 +141,12 @@ export class Executor {
     const { relation } = planned.stream;
     const losses = this.#queryEnds.get(planned) ?? [];
     const needed = this.#demand.of(relation);
-    const pruned = project(
-      this.#current(relation),
-      relation.columns.filter(({ id }) => needed.has(id)),
-    );
+    const flattened = this.#flattened.get(planned);
+    const flags = flattened ? [flattened.isFirst] : [];
+    const pruned = project(this.#current(flattened?.relation ?? relation), [
+      ...relation.columns.filter(({ id }) => needed.has(id)),
+      ...flags,
+    ]);
     const isCheap = isAsGoodAsStored(pruned, this.#readersOf(planned).length === 1);
     const stored = isCheap ? undefined : await this.#job.session.materialize(pruned);
     const input = stored?.relation ?? pruned;
@@ -132,23 +156,26 @@ export class Executor {
     );
     this.#standIns.set(relation, { kind: 'project', input, exprs, columns: relation.columns });
     if (stored) this.#stored.add(stored);
-    const rows = stored && losses.length === 0 ? stored.rowCount : await this.#count(input, losses);
+    const isCounted = stored && losses.length + flags.length === 0;
+    const [rows = 0, firstRows = 0] = isCounted ? [stored.rowCount] : await this.#count(input, losses, flags);
+    if (flattened)
+      recordRun(this.metrics, flattened.input, {
+        rows: firstRows,
+        milliseconds: 0,
+        computedWith: planned.name,
+      });
     this.#record(planned, rows, started);
     if (stored) await this.#releaseSpent();
   }
 
-  /** Counts the rows, and warns of the values that they lost. */
-  async #count(rows: Relation, losses: readonly Loss[]): Promise<number> {
-    const counts = [undefined, ...losses].map((loss) => ({
-      name: 'rows',
-      expr: countRows({ filter: loss?.when }),
-    }));
-    const [total, ...lost] = present((await this.#job.session.rows(aggregate(rows, [], counts)))[0]).map(
-      Number,
-    );
+  /** Counts the rows, then those that have each flag, and warns of the values that they lost. */
+  async #count(rows: Relation, losses: readonly Loss[], flags: readonly Expr[] = []): Promise<number[]> {
+    const filters = [...losses.map(({ when }) => when), undefined, ...flags];
+    const measures = filters.map((filter) => ({ name: 'rows', expr: countRows({ filter }) }));
+    const counts = present((await this.#job.session.rows(aggregate(rows, [], measures)))[0]).map(Number);
     for (const [index, { description }] of losses.entries())
-      warnOfLoss(this.#job, lost[index] ?? 0, description);
-    return total ?? 0;
+      warnOfLoss(this.#job, counts[index] ?? 0, description);
+    return counts.slice(losses.length);
   }
 
   #record(last: PlannedStream, rows: number, started: number): void {
@@ -173,7 +200,7 @@ export function recordRun(
 ): void {
   all.set(last, metrics);
   for (let [input] = last.inputs; input && !all.has(input); [input] = input.inputs) {
-    all.set(input, { rows: metrics.rows, milliseconds: 0, computedWith: last.name });
+    all.set(input, { rows: metrics.rows, milliseconds: 0, computedWith: metrics.computedWith ?? last.name });
   }
 }
 
@@ -181,10 +208,12 @@ export function warnOfLoss(job: Job, count: number, description: string): void {
   if (count > 0) job.warn(`${count} ${count === 1 ? 'value' : 'values'}${description}, and became null.`);
 }
 
-async function at<T>({ kind, name }: PlannedStream, work: () => Promise<T>): Promise<T> {
+/** The failure of a query may lie in any of its streams, so it names the first and the last. */
+async function at<T>(streams: readonly PlannedStream[], work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {
-    throw locate(error, { part: `${kind} '${name}'` });
+    const ends = streams.filter((_, index) => index === 0 || index === streams.length - 1);
+    throw locate(error, { part: ends.map(({ kind, name }) => `${kind} '${name}'`).join(' through ') });
   }
 }
