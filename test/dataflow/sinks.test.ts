@@ -169,6 +169,15 @@ describe('table sinks', () => {
     ]);
   });
 
+  it('run no script for a table that they cannot name', async () => {
+    const flow = await testFlow(`${SOURCE}t sink(format: 'table', preSQLs: ['DELETE FROM T']) ~> out`, {
+      data: ROWS,
+    });
+    await flow.execute('CREATE TABLE T (id int); INSERT INTO T VALUES (7)');
+    await expect(flow.run()).rejects.toThrow(/names no table/);
+    expect(await flow.query('SELECT id FROM T')).toEqual([{ id: 7 }]);
+  });
+
   it('write the other sinks after one fails, if asked to continue', async () => {
     const flow = await testFlow(
       `${SOURCE}t sink(format: 'table', tableName: 'T', preSQLs: ['DROP TABLE Missing']) ~> bad
