@@ -6,6 +6,9 @@ import type { Job } from '../../runtime/job.ts';
 import type { Input } from './source.ts';
 import { rowsFor, type Transfer, type Written } from './transfer.ts';
 
+/** Few enough that they are garbage by the next collection, which then has little to copy. */
+const PARSED_AT_ONCE = 100;
+
 export function writeMode(sink: Settings): 'insert' | 'upsert' {
   return sink.choice('writeBehavior', { insert: 'insert', upsert: 'upsert' } as const) ?? 'insert';
 }
@@ -31,7 +34,10 @@ export async function copyToDocuments(
     );
   };
   async function* batches(rows: NonNullable<typeof texts>): AsyncGenerator<JsonObject[]> {
-    for await (const batch of job.session.batches(rows)) yield batch.map(([text]) => parsed(String(text)));
+    for await (const batch of job.session.batches(rows)) {
+      for (let start = 0; start < batch.length; start += PARSED_AT_ONCE)
+        yield batch.slice(start, start + PARSED_AT_ONCE).map(([text]) => parsed(String(text)));
+    }
   }
   const { writeDocuments } = await import('../../formats/documents/write.ts');
   // The documents pass through this process, so the writer cannot know the plan that made them.

@@ -5,6 +5,8 @@ import { pipeline } from 'node:stream/promises';
 import type { Location } from '../lake/location.ts';
 import { lineBatches } from '../lines.ts';
 
+const BUFFERED_CHARACTERS = 1 << 18;
+
 /**
  * The next version of a container's file, as lines by key. New lines go to disk as they come, so memory
  * holds only the keys and the lines that replace others.
@@ -42,14 +44,15 @@ export class Draft {
     this.#positions.delete(key);
   }
 
-  /** Moves the added lines to disk. */
-  async save(): Promise<void> {
+  /** Moves the added lines to disk, once there are enough of them. */
+  async save(atLeast = BUFFERED_CHARACTERS): Promise<void> {
+    if (this.#unsaved.length < atLeast) return;
     await appendFile(this.#added, this.#unsaved);
     this.#unsaved = '';
   }
 
   async publish(file: Location, signal?: AbortSignal): Promise<void> {
-    await this.save();
+    await this.save(0);
     if (this.#changes.size > 0)
       await pipeline(this.#changedText(), createWriteStream(this.#changed), { signal });
     signal?.throwIfAborted();

@@ -22,6 +22,7 @@ import {
   type WriteSettings,
 } from './container.ts';
 import { Draft } from './draft.ts';
+import { documentOf, type Entry, lineOf, systemFieldsOf } from './entry.ts';
 import { prepareQuery } from './query/query.ts';
 
 const EXTENSION = '.jsonl';
@@ -30,13 +31,6 @@ const CHUNK_BYTES = 1 << 20;
 
 /** The ETag of each file as this process last wrote it, by its path. No line of such a version lacks a field. */
 const ownVersions = new Map<string, string>();
-
-/** A line of the file, and the fields that it is given because it lacks them. */
-interface Entry {
-  readonly line: string;
-  readonly written: JsonObject;
-  readonly given?: JsonObject;
-}
 
 /** The containers in a data folder's cosmos/, as [database, container]. */
 export async function embeddedContainers(root: string): Promise<[string, string][]> {
@@ -129,7 +123,7 @@ export class EmbeddedContainer implements DocumentContainer {
       }
       await draft.save();
     }
-    const now = Math.floor(Date.now() / 1000);
+    const systemFields = systemFieldsOf(this.name, new Date());
     for await (const batch of writes) {
       for (const { mode, document } of batch) {
         checkId(document, this.name);
@@ -139,7 +133,7 @@ export class EmbeddedContainer implements DocumentContainer {
         if (mode === 'replace' && !draft.has(key)) throw missingDocument(document, this.name);
         if (mode === 'delete') draft.delete(key);
         else {
-          const given = this.#systemFields(guidOf(key), randomUUID(), now);
+          const given = systemFields(guidOf(key), randomUUID());
           draft.set(key, lineOf({ line: JSON.stringify(document), written: document, given }));
         }
       }
@@ -147,33 +141,29 @@ export class EmbeddedContainer implements DocumentContainer {
     }
   }
 
-  #systemFields(guid: string, etag: string, seconds: number): JsonObject {
-    const _rid = Buffer.from(guid.replaceAll('-', ''), 'hex').toString('base64').replaceAll('/', '-');
-    const _self = `dbs/${this.name.replace('/', '/colls/')}/docs/${_rid}/`;
-    return { _rid, _self, _etag: `"${etag}"`, _attachments: 'attachments/', _ts: seconds };
-  }
-
   async *#pages(file: LakeFile): AsyncGenerator<Entry[]> {
-    const seconds = Math.floor(file.modified.getTime() / 1000);
+    const systemFields = systemFieldsOf(this.name, file.modified);
+    const entryOf = (line: string, lineNumber: number): Entry => {
+      const written = this.#parse(line, lineNumber);
+      if (written._rid !== undefined && written.id !== undefined) return { line, written };
+      const guid = guidOf(lineNumber, line);
+      return {
+        line,
+        written,
+        given: (written.id == null ? `"id":"${guid}",` : '') + systemFields(guid, guid),
+      };
+    };
     let page: Entry[] = [];
     let lineNumber = 0;
     for await (const lines of await linesOf(file)) {
       for (const line of lines) {
         lineNumber++;
-        if (!line.trim() || page.push(this.#entry(line, lineNumber, seconds)) < PAGE_SIZE) continue;
+        if (!line.trim() || page.push(entryOf(line, lineNumber)) < PAGE_SIZE) continue;
         yield page;
         page = [];
       }
     }
     if (page.length > 0) yield page;
-  }
-
-  #entry(line: string, lineNumber: number, seconds: number): Entry {
-    const written = this.#parse(line, lineNumber);
-    if (written._rid !== undefined && written.id !== undefined) return { line, written };
-    const guid = guidOf(lineNumber, line);
-    const given = this.#systemFields(guid, guid, seconds);
-    return { line, written, given: written.id == null ? { id: guid, ...given } : given };
   }
 
   #parse(line: string, lineNumber: number): JsonObject {
@@ -198,17 +188,4 @@ async function linesOf(file: LakeFile): Promise<Batches<string>> {
   const path = await file.location.localFile(file);
   const isMarked = markedEncoding(await file.location.read({ offset: 0, length: 4 })) !== undefined;
   return isMarked ? [decodeText(await readFile(path)).text.split(/\r?\n/)] : lineBatches(path);
-}
-
-function documentOf({ written, given }: Entry): JsonObject {
-  return given ? { ...written, ...given } : written;
-}
-
-/** Given fields that are all new are added to the text as it stands. */
-function lineOf(entry: Entry): string {
-  const { line, written, given } = entry;
-  if (!given) return line;
-  const canAppend = line.includes(':') && !Object.keys(given).some((name) => name in written);
-  if (!canAppend) return JSON.stringify(documentOf(entry));
-  return `${line.slice(0, line.lastIndexOf('}'))},${JSON.stringify(given).slice(1)}`;
 }

@@ -1,4 +1,4 @@
-import { appendFile } from 'node:fs/promises';
+import { appendFile, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { readDocuments } from '../../../lib/formats/documents/read.ts';
@@ -161,6 +161,31 @@ describe('a container file written by hand', () => {
     expect(await analytical()).toMatchObject([{ id: 'u0', _rid: expect.any(String) }]);
     await appendFile(join(runtime.dataFolder, 'cosmos/Shop/Users.jsonl'), '{"userId":1}\n');
     expect(await analytical()).toMatchObject([{ id: 'u0' }, { userId: 1, id: expect.any(String) }]);
+  });
+
+  it('gets each field once, whichever of them its lines already have', async () => {
+    const lines = ['{}', '{"id":null,"userId":1}', '{"id":"a","_ts":5}', '{"_rid":"r"}', '{ "id": "b" } '];
+    const runtime = await testRuntime({ data: { 'cosmos/Shop/Users.jsonl': lines.join('\n') } });
+    await client(runtime).write(users(1));
+    const saved = await readFile(join(runtime.dataFolder, 'cosmos/Shop/Users.jsonl'), 'utf8');
+    const stored = saved.trim().split('\n');
+    expect(stored).toHaveLength(6);
+    for (const line of stored) {
+      expect(line.match(/(?<=")(id|_\w+)(?=":)/g)?.sort()).toEqual([
+        '_attachments',
+        '_etag',
+        '_rid',
+        '_self',
+        '_ts',
+        'id',
+      ]);
+      const { id, _rid, _self, _etag } = JSON.parse(line);
+      expect([id, _self, _etag]).toEqual([
+        expect.any(String),
+        `dbs/Shop/colls/Users/docs/${_rid}/`,
+        expect.stringMatching(/^"[\w-]+"$/),
+      ]);
+    }
   });
 
   it('names the line that is not a document', async () => {
