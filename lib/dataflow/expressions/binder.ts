@@ -26,13 +26,16 @@ export type CompoundBinder = (
 /** Turns expressions into typed plan expressions. It is asynchronous because some arguments are computed on the way. */
 export class Binder {
   readonly scope: Scope;
-  readonly columns: readonly StreamColumn[];
   readonly #bindCompound: CompoundBinder;
 
   constructor(scope: Scope, bindCompound: CompoundBinder) {
     this.scope = scope;
-    this.columns = scope.inputs.flatMap((input) => input.columns);
     this.#bindCompound = bindCompound;
+  }
+
+  get columns(): readonly StreamColumn[] {
+    const [first, ...others] = this.scope.inputs;
+    return (first?.columns ?? []).concat(...others.map((input) => input.columns));
   }
 
   with(changes: Partial<Scope>): Binder {
