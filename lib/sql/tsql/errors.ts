@@ -1,4 +1,4 @@
-import { MyelinError, type Position } from '../../core/errors.ts';
+import { MyelinError, type Position, UnsupportedError } from '../../core/errors.ts';
 
 export interface ErrorNumbers {
   readonly number: number;
@@ -59,6 +59,8 @@ export function alwaysAborts(error: unknown): boolean {
 
 const ENGINE_TYPES: Readonly<Record<string, string>> = { INT16: 'smallint', INT32: 'int', INT64: 'bigint' };
 
+const UNPLANNED_CORRELATION = /non-inner join on (subquery|correlated)|join type for flattening correlated/i;
+
 /** Puts the failures that the engine finds for itself in T-SQL's words. */
 export function inSqlTerms(error: unknown): unknown {
   if (!(error instanceof MyelinError) || error.code !== 'QueryFailed') return error;
@@ -76,6 +78,12 @@ export function inSqlTerms(error: unknown): unknown {
     return reworded(
       'Subquery returned more than 1 value. This is not permitted when the subquery is used as an expression.',
     );
+  }
+  if (UNPLANNED_CORRELATION.test(error.message)) {
+    return new UnsupportedError('this way for a subquery and a join to read each other', {
+      at: error.at,
+      advice: 'Move the subquery into OUTER APPLY, or its test of the outer row into WHERE.',
+    });
   }
   return error;
 }

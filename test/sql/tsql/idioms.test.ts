@@ -105,3 +105,48 @@ describe('rows as one text', () => {
     expect(await warehouse.failure(script)).toContain(message);
   });
 });
+
+describe('rows compared by EXCEPT and INTERSECT', () => {
+  const TABLES = `CREATE TABLE d(id int, v varchar(9)); INSERT d VALUES (1,'a'),(2,NULL),(3,NULL),(5,'e');
+    CREATE TABLE s(id bigint, v nvarchar(9)); INSERT s VALUES (1,'A '),(2,'b'),(3,NULL),(4,'e');`;
+
+  it.each<Case>([
+    [
+      'MERGE changes only the rows that differ',
+      `MERGE d USING s ON d.id=s.id WHEN MATCHED AND EXISTS (SELECT s.id, s.v EXCEPT SELECT d.id, d.v) THEN UPDATE SET v=s.v
+       OUTPUT inserted.id, inserted.v;`,
+      [[2, 'b']],
+    ],
+    [
+      'an outer join matches null with null',
+      'SELECT d.id, s.id FROM d LEFT JOIN s ON EXISTS (SELECT d.v INTERSECT SELECT s.v) ORDER BY 1',
+      [
+        [1, 1],
+        [2, 3],
+        [3, 3],
+        [5, 4],
+      ],
+    ],
+    [
+      'a side may read a table',
+      `SELECT id FROM d WHERE EXISTS (SELECT v FROM s WHERE s.id<=d.id EXCEPT SELECT d.v EXCEPT SELECT 'a')
+       AND NOT EXISTS (SELECT d.id INTERSECT SELECT id FROM s WHERE v IS NULL) ORDER BY id`,
+      [[2], [5]],
+    ],
+    [
+      'groups are compared by their keys',
+      "SELECT v FROM d GROUP BY v HAVING EXISTS (SELECT v EXCEPT SELECT 'A') ORDER BY v",
+      [[null], ['e']],
+    ],
+  ])('%s', (name, script, rows) => gives(name, TABLES + script, rows));
+
+  it.each([
+    ['SELECT 1 WHERE EXISTS (SELECT 1, 2 EXCEPT SELECT 1)', 'the same number of columns'],
+    [
+      'SELECT * FROM d LEFT JOIN s ON EXISTS (SELECT * FROM s x WHERE x.id=d.id AND x.v=s.v)',
+      'Not supported: this way for a subquery and a join to read each other',
+    ],
+  ])('refuses %j', async (script, message) => {
+    expect(await warehouse.failure(TABLES + script)).toContain(message);
+  });
+});

@@ -25,6 +25,7 @@ import { bindView, inlineFunction, openModule, passArguments, variableIn } from 
 import { bindRecursive } from './recursion.ts';
 import { bindRowset, rowsOfFiles, TABLE_FUNCTIONS } from './rowsets.ts';
 import { bindSessionFunction, isLive, SESSION_FUNCTIONS } from './session-functions.ts';
+import { bindSetTest } from './set-tests.ts';
 import { findSystemView } from './system-views.ts';
 import { textOfRows } from './text-forms.ts';
 
@@ -50,6 +51,7 @@ function semanticsOf(context: Context): Semantics {
     },
     expression: (node, scope, binder) => {
       if (node.kind === 'literal') return withDatabaseCollation(literal(node.value, node.type), context);
+      if (node.kind === 'subquery') return bindSetTest(node, scope, binder);
       if (node.kind !== 'call') return undefined;
       if (node.name === 'filename' || node.name === 'filepath') return bindFileProperty(node, scope);
       return node.qualifier && bindUserFunction(node, scope, binder, context);
