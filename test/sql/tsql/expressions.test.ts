@@ -32,6 +32,13 @@ const VALUES: Record<string, [string, unknown][]> = {
     ['NULL / 0', null],
     ['CAST(0.1 AS float) + 0.2', 0.1 + 0.2],
     ['CAST(16777217 AS float)', 16777217],
+    // The exact values of these doubles, from Python's decimal module.
+    ['CONCAT(CAST(1.1e0 AS decimal(38,18)), NULL)', '1.100000000000000089'],
+    ['CONCAT(CAST(-123456789.12e0 AS decimal(38,18)), NULL)', '-123456789.120000004768371582'],
+    ['CONCAT(CAST(123456789012345.67e0 AS decimal(19,4)), NULL)', '123456789012345.6719'],
+    ['CONCAT(CAST(1e23 AS decimal(38,0)), NULL)', '99999999999999991611392'],
+    ['CAST(CAST(16777215 AS real) AS decimal(12,3))', 16777215],
+    ['TRY_CAST(1e300 AS decimal(38,0))', null],
     ['CAST(16777217 AS real)', 16777216],
     ['1e0 / 4', 0.25],
     ['$10 / 3', 3.3333],

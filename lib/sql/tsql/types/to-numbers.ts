@@ -23,6 +23,9 @@ const RANGES: Readonly<Record<string, string>> = {
   money: '-922337203685477.5808 AND 922337203685477.5807',
 };
 
+/** Printed beyond a decimal's scale, so that only the cast rounds. */
+const SPARE_PLACES = 20;
+
 const same: Step = (value) => value;
 const daysSince1900: Step = (value) => `((epoch_us(${value}) - epoch_us(DATE '1900-01-01')) / 86400e6)`;
 
@@ -79,6 +82,21 @@ function exact(request: ConversionRequest): Conversion {
   return spare >= needed ? { attempt: plainCast } : narrowing(request);
 }
 
+/** The engine scales in floating point, which invents the digits past the 15th. Printing gives the true ones. */
+function fromFloat(request: ConversionRequest): Conversion {
+  const scale = digitsOf(request.to)?.scale ?? 0;
+  const scaled = inRange(request.to, (value) => `CAST(${value} AS DOUBLE)`);
+  const printed = inRange(
+    request.to,
+    (value) => `printf('%.${scale + SPARE_PLACES}f', CAST(${value} AS DOUBLE))`,
+  );
+  return {
+    attempt: (value, sql) =>
+      `CASE WHEN abs(${value}) < 1e${15 - scale} THEN ${scaled(value, sql)} ELSE ${printed(value, sql)} END`,
+    failure: overflow(request),
+  };
+}
+
 const always = (): Conversion => ({ attempt: plainCast });
 const truncated = (request: ConversionRequest): Conversion =>
   narrowing(request, (value) => `trunc(${value})`);
@@ -118,7 +136,7 @@ export const TO_DECIMAL: ConversionsFrom = {
   integer: exact,
   decimal: exact,
   money: exact,
-  float: narrowing,
+  float: fromFloat,
   text: (request) => fromText(request, FIXED, false),
   datetime: fromDatetime,
 };
