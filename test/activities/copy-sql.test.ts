@@ -97,3 +97,19 @@ test('a stored procedure is a source, and default values fill nulls', async () =
   await bench.copy(table('Orders'), table('Orders'), { source, sink });
   expect(await bench.sql('SELECT id, item FROM Orders')).toEqual([[5, 'n/a']]);
 });
+
+test('a floating-point number becomes the decimal that it is written as', async () => {
+  const bench = await withDatabase('CREATE TABLE T (n decimal(38,18))', {
+    lake: { 'a.json': '{"n":1.1}\n{"n":123456789.12}\n{"n":1e-7}\n{"n":1.5e19}\n{"n":-1e-30}' },
+  });
+  await bench.copy(files('Json', 'a.json'), table('T'));
+  await bench.copy(table('T'), table('T'), { source: { sqlReaderQuery: 'SELECT CAST(2.2 AS real) n' } });
+  expect((await bench.sql('SELECT CAST(n AS varchar(50)) FROM T ORDER BY n'))?.flat()).toEqual([
+    '0.000000000000000000',
+    '0.000000100000000000',
+    '1.100000000000000000',
+    '2.200000000000000000',
+    '123456789.120000000000000000',
+    '15000000000000000000.000000000000000000',
+  ]);
+});

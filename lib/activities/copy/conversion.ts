@@ -111,6 +111,9 @@ export function converted(value: Expr, type: DataType, conversion: Conversion): 
   return duckDbCall(type, [value], ([operand], sql) =>
     sql.share(operand, (shared) => {
       if (from.kind === 'string') return fromText(`trim(${shared})`, type, conversion, sql);
+      // By way of its shortest text, or 1.1 would become 1.100000000000000128.
+      if (isFloating(from) && type.kind === 'decimal')
+        return `TRY_CAST(CAST(${shared} AS VARCHAR) AS ${sql.type(type)})`;
       if (!isIntegral(type) || !isNumeric(from) || isIntegral(from))
         return `TRY_CAST(${shared} AS ${sql.type(type)})`;
       const whole = `TRY_CAST(trunc(${shared}) AS ${sql.type(type)})`;
