@@ -113,3 +113,28 @@ test('a floating-point number becomes the decimal that it is written as', async 
     '15000000000000000000.000000000000000000',
   ]);
 });
+
+test('a value that only the declared type refuses is skipped too', async () => {
+  const bench = await withDatabase(
+    'CREATE TABLE T (id int, g uniqueidentifier, d datetime, y tinyint, m smallmoney, o datetimeoffset)',
+    {
+      lake: {
+        'a.csv': [
+          'id,g,d,y,m,o',
+          '1,nope,,,,',
+          '2,,1700-01-01,,,',
+          '3,,,256,,',
+          '4,,,,214749,',
+          '5,,,,,never',
+          '6,6f9619ff-8b86-d011-b42d-00c04fc964ff,1753-01-01,255,214748,2024-01-02T03:04:05+01:00',
+          '7,,,,,',
+        ].join('\n'),
+      },
+    },
+  );
+  expect(await bench.copy(csv('a.csv'), table('T'), { enableSkipIncompatibleRow: true })).toMatchObject({
+    rowsSkipped: 5,
+    warnings: [expect.stringContaining("The value 'nope' of the column 'g' is not uniqueidentifier.")],
+  });
+  expect(await bench.sql('SELECT id FROM T ORDER BY id')).toEqual([[6], [7]]);
+});

@@ -24,6 +24,8 @@ export interface Shape {
   readonly table?: readonly Field[];
   /** The text that stands in for null in a column of that table. */
   defaultFor?(column: Field): string | undefined;
+  /** The value in a column's declared type, or null if that has no room for it. */
+  inDeclaredType?(value: Expr, column: Field): Expr;
 }
 
 interface Shaped extends Output {
@@ -104,18 +106,12 @@ function shapeValue(
     value = converted(from, type, conversion);
     if (type.kind === 'string' || types.sameType(from.type, type)) return;
     const text = converted(from, STRING, defaults);
-    const ending = `' of the column '${name}' is not ${typeName(type)}.${conversionAdvice(type)}`;
-    const reason = duckDbCall(
-      STRING,
-      [text],
-      ([shown], sql) => `'The value ''' || left(${shown}, 100) || ${sql.text(ending)}`,
-    );
     problems.push({
       when: and(
         isNull(value),
         holds(text, (shown) => `trim(${shown}) <> ''`),
       ),
-      value: reason,
+      value: misfit(text, name, `${typeName(type)}.${conversionAdvice(type)}`, defaults),
     });
   };
   // A store with types of its own has given the value its type already.
@@ -129,7 +125,21 @@ function shapeValue(
   const fallback = shape.defaultFor?.(column);
   if (fallback !== undefined)
     value = coalesce(value, converted(literal(fallback, STRING), value.type, defaults));
+  const declared = shape.inDeclaredType?.(value, column);
+  if (declared) {
+    const when = and(isNotNull(value), isNull(declared));
+    problems.push({ when, value: misfit(value, name, `${column.type.declared?.name}.`, defaults) });
+  }
   return { path: [name], value, problems: [...problems, ...constraints(value, column)] };
+}
+
+function misfit(value: Expr, column: string, expected: string, conversion: Conversion): Expr {
+  const ending = `' of the column '${column}' is not ${expected}`;
+  return duckDbCall(
+    STRING,
+    [converted(value, STRING, conversion)],
+    ([shown], sql) => `'The value ''' || left(${shown}, 100) || ${sql.text(ending)}`,
+  );
 }
 
 function holds(value: Expr, condition: (sql: string) => string): Expr {

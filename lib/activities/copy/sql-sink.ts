@@ -32,11 +32,16 @@ export async function copyToTable(
   const script = sink.text('preCopyScript');
   const before = script?.trim() ? [{ script, at: { part: 'preCopyScript' } }] : [];
   const { writeBetweenScripts } = await import('../../sql/tsql/sink-scripts.ts');
+  const { convertTo } = await import('../../sql/tsql/types/convert.ts');
   return writeBetweenScripts(job, endpoint, { before, after: [] }, async (database) => {
     const rows = await rowsFor(transfer, input, {
       kind: 'table',
       table: await database.describeTable(table),
       defaultFor: defaultsOf(sink, input),
+      // Unless rows are to be skipped, the database's own refusal will do.
+      ...(transfer.skipsRows && {
+        inDeclaredType: (value, { type }) => convertTo(value, type, { orNull: true }),
+      }),
     });
     return { rows: rows ? await database.writeTable(table, rows, options) : 0 };
   });
