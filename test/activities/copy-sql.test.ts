@@ -138,3 +138,17 @@ test('a value that only the declared type refuses is skipped too', async () => {
   });
   expect(await bench.sql('SELECT id FROM T ORDER BY id')).toEqual([[6], [7]]);
 });
+
+test('a source whose SQL returns no result set fails, and its sink keeps its rows', async () => {
+  const bench = await withDatabase('SELECT 1 n INTO T\nGO\nCREATE PROCEDURE Quiet AS RETURN', {});
+  await expect(bench.lookup(table('T'), { sqlReaderQuery: 'UPDATE T SET n = 2' })).rejects.toThrow(
+    'query ran, but returned no result set',
+  );
+  await expect(
+    bench.copy(table('T'), table('T'), {
+      source: { sqlReaderStoredProcedureName: 'Quiet' },
+      sink: { preCopyScript: 'TRUNCATE TABLE T' },
+    }),
+  ).rejects.toThrow('stored procedure ran, but returned no result set');
+  expect(await bench.sql('SELECT n FROM T')).toEqual([[2]]);
+});

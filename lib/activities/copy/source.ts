@@ -88,13 +88,12 @@ async function table(job: Job, { endpoint, table: name }: SqlDataset, source: Se
   const database = await (await import('../../sql/tsql/open.ts')).openDatabase(job, endpoint);
   const procedure = source.text('sqlReaderStoredProcedureName');
   if (procedure)
-    return {
-      kind: 'table',
-      rows: await database.query({ procedure, parameters: procedureParameters(source) }),
-    };
+    return result(
+      await database.query({ procedure, parameters: procedureParameters(source) }),
+      'stored procedure',
+    );
   const script = withoutPartitions(source.text('sqlReaderQuery') ?? '');
-  if (script)
-    return { kind: 'table', rows: await database.query({ script, at: { part: 'sqlReaderQuery' } }) };
+  if (script) return result(await database.query({ script, at: { part: 'sqlReaderQuery' } }), 'query');
   if (!name)
     throw new InvalidError('MissingSetting', 'The source has no query, and its dataset names no table.');
   return {
@@ -102,6 +101,14 @@ async function table(job: Job, { endpoint, table: name }: SqlDataset, source: Se
     rows: await database.readTable(name),
     name: [name.schema, name.name].filter(Boolean).join('.'),
   };
+}
+
+function result(rows: Relation, what: string): Input {
+  if (rows.columns.length > 0) return { kind: 'table', rows };
+  throw new InvalidError(
+    'NoResultSet',
+    `The source's ${what} ran, but returned no result set. End it with a SELECT, or use a Script or stored procedure activity.`,
+  );
 }
 
 function procedureParameters(source: Settings): SqlParameter[] {
