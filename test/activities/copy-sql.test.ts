@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { resultToJson } from '../../lib/plan/values.ts';
 import { openDatabase } from '../../lib/sql/tsql/open.ts';
@@ -151,4 +152,14 @@ test('a source whose SQL returns no result set fails, and its sink keeps its row
     }),
   ).rejects.toThrow('stored procedure ran, but returned no result set');
   expect(await bench.sql('SELECT n FROM T')).toEqual([[2]]);
+});
+
+test('text in an auto-created table is nvarchar, so its hash is that of UTF-16', async () => {
+  const bench = await withDatabase('SELECT 1', { lake: { 'a.csv': 'v\nabc' } });
+  await bench.copy(csv('a.csv'), table('T'), { sink: { tableOption: 'autoCreate' } });
+  expect(
+    await bench.sql(
+      "SELECT DATA_TYPE, CONVERT(char(32), HASHBYTES('MD5', v), 2) FROM T, INFORMATION_SCHEMA.COLUMNS",
+    ),
+  ).toEqual([['nvarchar', createHash('md5').update('abc', 'utf16le').digest('hex').toUpperCase()]]);
 });

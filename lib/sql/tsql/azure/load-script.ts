@@ -2,7 +2,7 @@ import type { Field } from '../../../plan/types.ts';
 import type { TableWrite } from '../database.ts';
 import { quoteName } from '../syntax/names.ts';
 import { isKey } from '../table-write.ts';
-import { columnTypeFor, sqlType, typeText } from '../types/types.ts';
+import { sinkTypeFor, typeText } from '../types/types.ts';
 
 export const STAGING_TABLE = '#myelin_staging';
 
@@ -14,11 +14,8 @@ const CREATE_LEDGER = `IF OBJECT_ID('${LEDGER}') IS NULL BEGIN TRY
   CREATE TABLE ${LEDGER} (write_key char(36) NOT NULL PRIMARY KEY, written bigint NOT NULL, written_at datetime2 NOT NULL);
 END TRY BEGIN CATCH IF OBJECT_ID('${LEDGER}') IS NULL THROW; END CATCH;`;
 
-/** Text goes in as nvarchar, so that no character is lost. */
 function serverType({ type }: Field): string {
-  return typeText(
-    type.kind === 'string' && !type.declared ? sqlType('nvarchar', ['max']) : columnTypeFor(type),
-  );
+  return typeText(sinkTypeFor(type));
 }
 
 export interface Load extends TableWrite {

@@ -7,12 +7,15 @@ import { type Column, type Expr, literal, TRUE } from '../../../plan/expressions
 import { and, inList } from '../../../plan/operators.ts';
 import type { Relation } from '../../../plan/relations.ts';
 import { STRING } from '../../../plan/types.ts';
+import type { TableContents } from '../../../warehouse/warehouse.ts';
 import { fullName, isTemporary, type LiveContext } from '../connection.ts';
 import type { ByKey, TableWrite } from '../database.ts';
 import { comparison } from '../functions/operators.ts';
 import type { ObjectName } from '../syntax/statements.ts';
 import { identityOf } from '../table-metadata.ts';
 import { dataColumns, isKey, writtenColumns } from '../table-write.ts';
+import { convertTo } from '../types/convert.ts';
+import { sinkTypeFor } from '../types/types.ts';
 import { columnNamed } from './constraints.ts';
 import { completeRows, contentsFrom, createTable, openWritable, type WritableTable } from './tables.ts';
 
@@ -73,6 +76,14 @@ function refuseStrangers({ delta, fields }: WritableTable, columns: readonly Col
   );
 }
 
+function sinkContents(rows: Relation): TableContents {
+  const typed = rows.columns.map((column) => ({
+    name: column.name,
+    expr: convertTo(column, sinkTypeFor(column.type)),
+  }));
+  return contentsFrom(project(rows, typed));
+}
+
 /** The write of a Copy or data flow sink, in one commit. */
 export async function writeTable(
   name: ObjectName,
@@ -84,10 +95,10 @@ export async function writeTable(
   const columns = dataColumns(rows, byKey);
   // Once the table is emptied, only the rows that insert have any effect.
   const newRows = byKey ? project(filter(rows, isAnyOf(byKey, 'insert', 'upsert')), columns) : rows;
-  if (replace === 'recreate') return createTable(name, contentsFrom(newRows), context, 'replace');
+  if (replace === 'recreate') return createTable(name, sinkContents(newRows), context, 'replace');
   // Made empty, so that of several writers at once one makes the table and all write to it.
   if (autoCreate && !(await exists(name, context)))
-    await createTable(name, contentsFrom(values(columns, [])), context, 'ignore');
+    await createTable(name, sinkContents(values(columns, [])), context, 'ignore');
   const table = await openWritable(name, context, replace !== undefined);
   refuseStrangers(table, columns);
   if (byKey && !replace)

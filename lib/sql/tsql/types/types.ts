@@ -229,6 +229,11 @@ export function columnTypeFor(type: DataType): DataType {
   return sqlType(name, length ? [length] : []);
 }
 
+/** The same for a table that a sink makes, where text is nvarchar. */
+export function sinkTypeFor(type: DataType): DataType {
+  return type.kind === 'string' && !type.declared ? NVARCHAR_MAX : columnTypeFor(type);
+}
+
 const FIXED_SIZES: Readonly<Record<string, number>> = {
   bit: 1,
   tinyint: 1,
