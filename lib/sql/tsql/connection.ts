@@ -1,6 +1,7 @@
 import { InvalidError, type MyelinError, UnsupportedError } from '../../core/errors.ts';
 import { textAt } from '../../core/json.ts';
 import { didYouMean, foldName, sameName } from '../../core/names.ts';
+import type { TableField } from '../../formats/delta/schema.ts';
 import type { DeltaTable } from '../../formats/delta/table.ts';
 import type { Expr } from '../../plan/expressions.ts';
 import type { Relation } from '../../plan/relations.ts';
@@ -64,6 +65,14 @@ export function fullName(parts: ObjectName, { database }: Pick<Context, 'databas
     schema: parts.at(-2) || DEFAULT_SCHEMA,
     name: parts.at(-1) ?? '',
   };
+}
+
+/** The columns of a table or #temp table. Anything else has none. */
+export async function storedFields(name: ObjectName, context: LiveContext): Promise<readonly TableField[]> {
+  const { warehouse } = context.connection;
+  const object = isTemporary(name) ? undefined : await warehouse.catalog.find(fullName(name, context));
+  const table = object?.kind === 'table' ? warehouse.table(object) : context.connection.temporary(name);
+  return (await table?.snapshot())?.fields ?? [];
 }
 
 /** Where the catalog keeps what belongs to a database and to no schema. */

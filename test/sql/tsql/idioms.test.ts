@@ -150,3 +150,22 @@ describe('rows compared by EXCEPT and INTERSECT', () => {
     expect(await warehouse.failure(TABLES + script)).toContain(message);
   });
 });
+
+describe('a table made from a query', () => {
+  const SOURCE = 'CREATE TABLE t(v int, id int IDENTITY(5,2)); INSERT t VALUES (1),(2),(3);';
+
+  it.each([
+    ['SELECT * INTO u FROM t', 11],
+    ['CREATE TABLE u WITH (HEAP) AS SELECT t.id AS id, v FROM t WHERE v < 3', 9],
+    ['SELECT TOP 0 0 z, * INTO u FROM t', 5],
+    ['SELECT * INTO #t FROM t; SELECT * INTO u FROM #t', 11],
+    ['SELECT CAST(id AS int) id, v INTO u FROM t', null],
+    ['SELECT id, id again, v INTO u FROM t', null],
+    ['SELECT * INTO u FROM t UNION ALL SELECT * FROM t', null],
+    ['SELECT t.* INTO u FROM t JOIN t x ON x.id = t.id', null],
+    ['WITH t AS (SELECT 1 v, 1 id) SELECT * INTO u FROM t', null],
+  ])('after %j gives a new row the identity %j', async (script, id) => {
+    const next = 'INSERT u(v) VALUES (0); SELECT id FROM u WHERE v = 0';
+    expect(await warehouse.rows(`${SOURCE} ${script}; ${next}`)).toEqual([[id]]);
+  });
+});

@@ -6,7 +6,7 @@ import { type DataType, STRING, TIMESTAMP } from '../../../plan/types.ts';
 import type { Value } from '../../../plan/values.ts';
 import { columnsRead } from '../../../plan/walk.ts';
 import { type CatalogObject, DEFAULT_SCHEMA } from '../../../warehouse/catalog.ts';
-import { type Context, fullName, isTemporary, type LiveContext } from '../connection.ts';
+import { type Context, fullName, isTemporary, type LiveContext, storedFields } from '../connection.ts';
 import { numbersOf } from '../errors.ts';
 import { comparison } from '../functions/operators.ts';
 import { asText } from '../functions/parameters.ts';
@@ -135,11 +135,8 @@ async function findObjectId(
 }
 
 async function columnLength([table, column]: readonly Expr[], context: LiveContext): Promise<Expr> {
-  const { warehouse } = context.connection;
   const [parts, name] = [splitName(await textValue(table, context)), await textValue(column, context)];
-  const object = isTemporary(parts) ? undefined : await warehouse.catalog.find(fullName(parts, context));
-  const delta = object?.kind === 'table' ? warehouse.table(object) : context.connection.temporary(parts);
-  const found = (await delta?.snapshot())?.fields.find((each) => sameName(each.name, name));
+  const found = (await storedFields(parts, context)).find((each) => sameName(each.name, name));
   return intLiteral(found ? storageBytes(found.type) : null);
 }
 

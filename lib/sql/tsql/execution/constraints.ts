@@ -10,13 +10,14 @@ import { type Column, literal } from '../../../plan/expressions.ts';
 import { compare, countRows, not } from '../../../plan/operators.ts';
 import type { Relation } from '../../../plan/relations.ts';
 import { LONG } from '../../../plan/types.ts';
+import type { Job } from '../../../runtime/job.ts';
 import { rowsOf, scopeOf } from '../../core/bind/scope.ts';
 import { binderFor } from '../binding/semantics.ts';
 import type { LiveContext } from '../connection.ts';
 import { FUNCTIONS } from '../functions/catalogue.ts';
 import { parseExpression } from '../syntax/script.ts';
 import type { Constraint } from '../syntax/statements.ts';
-import { constraintsOf, identityOf, withIdentity } from '../table-metadata.ts';
+import { constraintsOf, type IdentityState, identityOf, withIdentity } from '../table-metadata.ts';
 import { equalityKey } from '../types/collation.ts';
 
 function rowsIn(
@@ -69,6 +70,25 @@ async function checkCondition(
   );
 }
 
+/** The value that lies furthest in the direction of the count. Undefined without rows. */
+export async function furthestIdentity(
+  job: Job,
+  rows: Relation,
+  column: Column,
+  { step }: IdentityState,
+): Promise<string | undefined> {
+  const furthest = FUNCTIONS.apply(step > 0 ? 'max' : 'min', [column]);
+  const [[value = null] = []] = await job.session.rows(
+    aggregate(rows, [], [{ name: 'last', expr: furthest }]),
+  );
+  return value === null ? undefined : String(value);
+}
+
+/** A key given by hand that lies before the seed, such as -1 for "unknown", does not move the count. */
+export function liesBeyond(value: string | undefined, { seed, step, last }: IdentityState): boolean {
+  return value !== undefined && (BigInt(value) - BigInt(last ?? seed - step)) * BigInt(step) > 0n;
+}
+
 /** Records the last identity value, so that it is never given out again. Emptying the table starts over. */
 async function advanceIdentity(
   table: DeltaTable,
@@ -82,18 +102,13 @@ async function advanceIdentity(
   const startsOver = commit.operation === 'TRUNCATE' || commit.parameters?.mode === 'Overwrite';
   if (!identity || (added.length === 0 && !startsOver)) return commit;
   const rows = rowsIn(table, next, added);
-  const furthest = FUNCTIONS.apply(identity.step > 0 ? 'max' : 'min', [columnNamed(rows, column.name)]);
-  const [[written = null] = []] = await table.job.session.rows(
-    aggregate(rows, [], [{ name: 'last', expr: furthest }]),
-  );
+  const written = await furthestIdentity(table.job, rows, columnNamed(rows, column.name), identity);
   const before = startsOver ? undefined : identity.last;
-  // A key given by hand that lies before the seed, such as -1 for "unknown", does not move the count.
-  const reached = BigInt(before ?? identity.seed - identity.step);
-  const isFurther = written !== null && (BigInt(String(written)) - reached) * BigInt(identity.step) > 0n;
-  const last = isFurther ? String(written) : before;
+  const isFurther = liesBeyond(written, { ...identity, last: before });
+  const last = isFurther ? written : before;
   const { connection } = context;
-  if (isFurther || (written !== null && connection.identityInsert === table.label))
-    connection.lastIdentity = connection.scopeIdentity = String(written);
+  if (written !== undefined && (isFurther || connection.identityInsert === table.label))
+    connection.lastIdentity = connection.scopeIdentity = written;
   const { actions } = reshape(next, {
     fields: next.fields.map((each) => (each === column ? withIdentity(each, { ...identity, last }) : each)),
   });

@@ -1,6 +1,5 @@
 import { truncateDelta } from '../../../formats/delta/write.ts';
 import { firstSelect } from '../../core/syntax/queries.ts';
-import { binderFor } from '../binding/semantics.ts';
 import { isTemporary, type LiveContext } from '../connection.ts';
 import type { ObjectName, Statement, StatementOf } from '../syntax/statements.ts';
 import { deltaShape } from '../table-metadata.ts';
@@ -8,7 +7,8 @@ import { alterTable, warnOfForeignKeys } from './alter-table.ts';
 import { type Changed, changedName, runChange } from './changes.ts';
 import { copyInto } from './copy-into.ts';
 import * as definitions from './definitions.ts';
-import { contentsFrom, createTable, openWritable } from './tables.ts';
+import { createTableFromQuery } from './table-from-query.ts';
+import { createTable, openWritable } from './tables.ts';
 
 /** Each gives what it changed or the number of rows, if it counts any. */
 const WRITES = {
@@ -20,8 +20,7 @@ const WRITES = {
     warnOfForeignKeys(shape, context.connection.job.warn);
     return createTable(name, deltaShape(shape.columns, shape.constraints), context);
   },
-  'create table as': async ({ name, columns, query }: StatementOf<'create table as'>, context) =>
-    createTable(name, contentsFrom((await binderFor(context).query(query)).relation, columns), context),
+  'create table as': createTableFromQuery,
   'alter table': ({ name, change }: StatementOf<'alter table'>, context) => alterTable(name, change, context),
   'create database': definitions.createDatabase,
   'collate database': ({ name, collation }: StatementOf<'collate database'>, context) =>
