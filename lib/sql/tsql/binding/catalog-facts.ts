@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
 import { textAt } from '../../../core/json.ts';
 import { foldName, sameName } from '../../../core/names.ts';
-import { type CatalogObject, qualifiedName } from '../../../warehouse/catalog.ts';
+import { type CatalogObject, DEFAULT_SCHEMA, qualifiedName } from '../../../warehouse/catalog.ts';
 import { type Connection, MASTER } from '../connection.ts';
+
+const TEMPDB = 'tempdb';
 
 /** Ids are not stored. A name gives the same id wherever it is asked for. */
 export function idOf(name: string): number {
@@ -33,9 +35,28 @@ export function objectType({
 
 /** Tables, views, procedures and functions: the objects that lie in a schema. */
 export async function schemaObjects(connection: Connection, database: string): Promise<CatalogObject[]> {
-  return (await connection.warehouse.catalog.objects(database)).filter(
+  const stored = (await connection.warehouse.catalog.objects(database)).filter(
     ({ schema }) => !schema.startsWith('$'),
   );
+  if (!sameName(database, TEMPDB)) return stored;
+  const names = new Set(connection.temporaries.flatMap((tables) => [...tables.keys()]));
+  return [...stored, ...[...names].flatMap((name) => temporaryObject(connection, name) ?? [])];
+}
+
+/** A #temp table as tempdb lists it: SQL Server pads a local one's name to 128 characters. */
+export function temporaryObject(connection: Connection, name: string): CatalogObject | undefined {
+  const own = name.startsWith('#') ? connection.temporary([name])?.label : undefined;
+  if (own === undefined) return undefined;
+  return {
+    database: TEMPDB,
+    schema: DEFAULT_SCHEMA,
+    name: own.startsWith('##') ? own : `${own.padEnd(116, '_')}000000000001`,
+    kind: 'table',
+    language: 'tsql',
+    definition: { temporary: own },
+    created: new Date().toISOString(),
+    createdBy: '',
+  };
 }
 
 export async function schemaNames(connection: Connection, database: string): Promise<string[]> {

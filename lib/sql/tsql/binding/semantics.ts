@@ -1,4 +1,5 @@
 import { InvalidError, MyelinError, present, UnsupportedError } from '../../../core/errors.ts';
+import { textAt } from '../../../core/json.ts';
 import { didYouMean, foldName } from '../../../core/names.ts';
 import { type CallModifiers, type Expr, literal } from '../../../plan/expressions.ts';
 import type { Field } from '../../../plan/types.ts';
@@ -10,7 +11,7 @@ import type { Semantics } from '../../core/bind/semantics.ts';
 import { inOrder } from '../../core/bind/steps.ts';
 import { UNKNOWN } from '../../core/bind/unknown.ts';
 import type { FunctionCall } from '../../core/syntax/expressions.ts';
-import { type Context, fullName, isTemporary, type LiveContext } from '../connection.ts';
+import { type Context, fullName, isTemporary, type LiveContext, storedFields } from '../connection.ts';
 import { FUNCTIONS, MISSING_FUNCTIONS } from '../functions/catalogue.ts';
 import { applyOperator, condition } from '../functions/operators.ts';
 import { unify } from '../functions/parameters.ts';
@@ -219,6 +220,8 @@ async function readObject(object: CatalogObject, caller: LiveContext): Promise<R
 
 /** A view whose sources are missing has no columns to list. */
 async function fieldsOf(object: CatalogObject, context: LiveContext): Promise<readonly Field[]> {
+  const temporary = textAt(object.definition, 'temporary');
+  if (temporary) return storedFields([temporary], context);
   if (object.kind === 'table') return (await context.connection.warehouse.table(object).snapshot()).fields;
   if (object.kind === 'external table')
     return externalColumns(object).map((column) => ({ nullable: true, ...column }));

@@ -28,13 +28,13 @@ import {
 import {
   databaseId,
   databaseNames,
-  idOf,
   objectId,
   objectType,
   schemaId,
   schemaNames,
   schemaObjects,
   TYPE_IDS,
+  temporaryObject,
 } from './catalog-facts.ts';
 
 /** A function or an @@variable whose value comes from the clock, the connection or the catalog. */
@@ -129,8 +129,9 @@ async function findObjectId(
     );
   }
   const parts = splitName(await textValue(name, context));
-  if (isTemporary(parts)) return intLiteral(connection.temporary(parts) ? idOf(parts.at(-1) ?? '') : null);
-  const object = await connection.warehouse.catalog.find(fullName(parts, context));
+  const object = isTemporary(parts)
+    ? temporaryObject(connection, parts.at(-1) ?? '')
+    : await connection.warehouse.catalog.find(fullName(parts, context));
   return intLiteral(object && hasType(object) ? objectId(object) : null);
 }
 
