@@ -96,6 +96,8 @@ export class Connection {
   messages: string[] = [];
   rowsAffected = 0;
   rowCount = 0;
+  /** That of the last statement, which is 0 except at the start of a CATCH block. */
+  errorNumber = 0;
   transactionCount = 0;
   /** An error has left the transaction fit only to be rolled back. */
   isDoomed = false;

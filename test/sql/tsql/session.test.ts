@@ -20,3 +20,15 @@ describe('tempdb', () => {
     ]);
   });
 });
+
+describe('@@ERROR and @@ROWCOUNT in a CATCH block', () => {
+  it.each([
+    ['DECLARE @n int; SELECT @@ERROR', [8134]],
+    ['SELECT @@ROWCOUNT', [0]],
+    ["PRINT 'failed'; SELECT @@ERROR, ERROR_NUMBER()", [0, 8134]],
+    ['IF @@ERROR <> 0 SELECT @@ERROR', [0]],
+  ])('%s gives %j', async (handler, row) => {
+    const script = `BEGIN TRY SELECT 1; SELECT 1 / 0 END TRY BEGIN CATCH ${handler} END CATCH`;
+    expect(await warehouse.rows(script)).toEqual([row]);
+  });
+});

@@ -176,7 +176,7 @@ export const SESSION_FUNCTIONS: Readonly<Record<string, SessionFunction>> = {
   ),
   '@@identity': stated(IDENTITY_TYPE, ({ connection }) => connection.lastIdentity),
   scope_identity: stated(IDENTITY_TYPE, ({ connection }) => connection.scopeIdentity),
-  '@@error': stated(INT, ({ connection: { caught } }) => caught.slice(-1).map(numbersOf)[0]?.number ?? 0),
+  '@@error': stated(INT, ({ connection }) => connection.errorNumber),
   '@@datefirst': stated(INT, () => 7),
   '@@language': stated(SYSNAME, () => 'us_english'),
   '@@procid': stated(INT, ({ procedureId }) => procedureId ?? 0),

@@ -6,7 +6,7 @@ import { TIME } from '../../../plan/types.ts';
 import { firstSelect, type Query } from '../../core/syntax/queries.ts';
 import { binderFor } from '../binding/semantics.ts';
 import { type LiveContext, MASTER } from '../connection.ts';
-import { alwaysAborts, inSqlTerms } from '../errors.ts';
+import { alwaysAborts, inSqlTerms, numbersOf } from '../errors.ts';
 import type { Statement, StatementOf } from '../syntax/statements.ts';
 import { INT } from '../types/types.ts';
 import { runWithOutput } from './output.ts';
@@ -76,6 +76,10 @@ async function run(statement: Statement, context: LiveContext): Promise<Jump> {
     if (connection.transactionCount > 0 && (context.abortsOnError || alwaysAborts(error)))
       connection.isDoomed = true;
     throw locate(inSqlTerms(error), statement.at ?? {});
+  } finally {
+    // A DECLARE without values is no statement that runs.
+    if (statement.kind !== 'declare' || statement.variables.some(({ value }) => value))
+      connection.errorNumber = 0;
   }
 }
 
@@ -86,6 +90,7 @@ async function runOther(statement: Exclude<Statement, Write>, context: LiveConte
     case 'if': {
       const branch = (await holds(statement.condition, context)) ? statement.thenDo : statement.elseDo;
       context.connection.rowCount = 0;
+      context.connection.errorNumber = 0;
       return branch && run(branch, context);
     }
     case 'while':
@@ -175,6 +180,8 @@ async function runGuarded({ body, handler }: StatementOf<'try'>, context: LiveCo
     if (!(error instanceof MyelinError) || error instanceof UnsupportedError || job.signal.aborted)
       throw error;
     caught.push(error);
+    context.connection.errorNumber = numbersOf(error).number;
+    context.connection.rowCount = 0;
     return runAll(handler, context).finally(() => caught.pop());
   }
 }
