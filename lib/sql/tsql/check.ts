@@ -67,6 +67,7 @@ class Checker {
         return binder.condition(statement.condition);
       case 'return':
       case 'print':
+      case 'first day':
         return statement.value && binder.expression(statement.value);
       case 'throw':
       case 'raiserror':

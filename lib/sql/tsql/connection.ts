@@ -27,6 +27,8 @@ export interface Context {
   readonly procedureId?: number;
   /** SET XACT_ABORT, which ends with the module that sets it. */
   abortsOnError?: boolean;
+  /** SET DATEFIRST, which does too. Absent for Sunday. */
+  firstDayOfWeek?: number;
   /** What the change that is nested in an INSERT gave. */
   readonly output?: Rows;
 }

@@ -42,6 +42,7 @@ function batchesOf(command: SqlCommand): Batch[] {
 export class EmbeddedDatabase implements SqlDatabase {
   readonly #connection: Connection;
   #database: CurrentDatabase;
+  #firstDayOfWeek: number | undefined;
 
   private constructor(connection: Connection, database: CurrentDatabase) {
     this.#connection = connection;
@@ -111,7 +112,13 @@ export class EmbeddedDatabase implements SqlDatabase {
   }
 
   #context(): LiveContext {
-    return { connection: this.#connection, database: this.#database, variables: new Map(), depth: 0 };
+    return {
+      connection: this.#connection,
+      database: this.#database,
+      firstDayOfWeek: this.#firstDayOfWeek,
+      variables: new Map(),
+      depth: 0,
+    };
   }
 
   async #contextWith({ parameters = [], at = {} }: SqlCommand): Promise<LiveContext> {
@@ -130,10 +137,11 @@ export class EmbeddedDatabase implements SqlDatabase {
 
   /** Variables end with their batch. Parameters, settings and the current database go on to the next. */
   async #runBatch(statements: Batch['statements'], parameters: LiveContext): Promise<void> {
-    const context = { ...parameters, database: this.#database, variables: new Map(parameters.variables) };
+    const context = { ...parameters, ...this.#context(), variables: new Map(parameters.variables) };
     await runBody(statements, context);
     this.#database = context.database;
     parameters.abortsOnError = context.abortsOnError;
+    this.#firstDayOfWeek = context.firstDayOfWeek;
     for (const name of parameters.variables.keys()) parameters.variables.set(name, variableIn(context, name));
     const tables = this.#connection.temporaries[0];
     for (const name of tables?.keys() ?? []) if (name.startsWith('@')) tables?.delete(name);

@@ -37,7 +37,7 @@ describe('checking T-SQL without data', () => {
     ['CREATE FUNCTION f () RETURNS int AS BEGIN WHILE 1 = 1 RETURN 1 END', 'WHILE in a scalar function'],
     ['CREATE EXTERNAL FILE FORMAT f WITH (FORMAT_TYPE = ORC)', 'the file format ORC'],
     ['DECLARE c CURSOR FOR SELECT 1', 'cursors'],
-    ['SET DATEFIRST 1', 'SET DATEFIRST other than 7'],
+    ['SET DATEFORMAT dmy', 'SET DATEFORMAT other than MDY'],
     ['SELECT CAST(x AS xml) FROM t', 'type xml'],
     ['WITH r AS (SELECT 1 AS n UNION ALL SELECT CHECKSUM(n) FROM r) SELECT * FROM r', 'CHECKSUM'],
     ['DELETE t OUTPUT CHECKSUM(deleted.a) INTO u', 'CHECKSUM'],

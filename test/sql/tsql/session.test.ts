@@ -32,3 +32,35 @@ describe('@@ERROR and @@ROWCOUNT in a CATCH block', () => {
     expect(await warehouse.rows(script)).toEqual([row]);
   });
 });
+
+describe('SET DATEFIRST', () => {
+  // The table in DATEPART's reference, for Saturday 21 April 2007.
+  it.each([
+    [1, 16, 6],
+    [2, 17, 5],
+    [3, 17, 4],
+    [4, 17, 3],
+    [5, 17, 2],
+    [6, 17, 1],
+    [7, 16, 7],
+  ])('%i gives week %i and weekday %i', async (first, week, weekday) => {
+    const script = `SET DATEFIRST ${first}
+      GO
+      SELECT @@DATEFIRST, DATEPART(wk, d), DATENAME(week, d), DATEPART(dw, d), DATENAME(dw, d), DAY(DATETRUNC(week, d)),
+        DATEPART(week, '2007-01-01'), DATEDIFF(week, d, '2007-04-22') FROM (SELECT CAST('2007-04-21' AS date) d) t`;
+    expect(await warehouse.rows(script)).toEqual([
+      [first, week, String(week), weekday, 'Saturday', 22 - weekday, 1, 1],
+    ]);
+  });
+
+  it('ends with the procedure that sets it', async () => {
+    const script = `CREATE PROC p @day int OUTPUT AS SET DATEFIRST @day SET @day = DATEPART(dw, '2007-04-21')
+      GO
+      DECLARE @day int = 1; EXEC p @day OUTPUT; SELECT @day, @@DATEFIRST`;
+    expect(await warehouse.rows(script)).toEqual([[6, 7]]);
+  });
+
+  it('refuses a day that a week lacks', async () => {
+    expect(await warehouse.failure('SET DATEFIRST 8')).toContain('out of range');
+  });
+});

@@ -15,6 +15,7 @@ import { type Context, fullName, isTemporary, type LiveContext, storedFields } f
 import { FUNCTIONS, MISSING_FUNCTIONS } from '../functions/catalogue.ts';
 import { applyOperator, condition } from '../functions/operators.ts';
 import { unify } from '../functions/parameters.ts';
+import { inWeeksFrom, SUNDAY } from '../functions/weeks.ts';
 import { NESTED_CHANGE } from '../syntax/rowsets.ts';
 import type { ObjectName, RowsetSource } from '../syntax/statements.ts';
 import { equalityKey, orderKey } from '../types/collation.ts';
@@ -64,7 +65,9 @@ function semanticsOf(context: Context): Semantics {
       return value;
     },
     call: (node, args, modifiers) =>
-      bindSessionFunction(node.name, args, context) ?? bindBuiltIn(node, args, modifiers),
+      bindSessionFunction(node.name, args, context) ??
+      inWeeksFrom(context.firstDayOfWeek ?? SUNDAY, node.name, args) ??
+      bindBuiltIn(node, args, modifiers),
     operator: (operator, args) =>
       applyOperator(operator, args) ?? bindBuiltIn({ kind: 'call', name: operator, args: [] }, args, {}),
     cast: (operand, { type, safe }) =>

@@ -10,6 +10,7 @@ import { type Context, fullName, isTemporary, type LiveContext, storedFields } f
 import { numbersOf } from '../errors.ts';
 import { comparison } from '../functions/operators.ts';
 import { asText } from '../functions/parameters.ts';
+import { SUNDAY } from '../functions/weeks.ts';
 import { splitName } from '../syntax/names.ts';
 import { convertTo } from '../types/convert.ts';
 import { intLiteral, operation, textLiteral } from '../types/operation.ts';
@@ -177,7 +178,7 @@ export const SESSION_FUNCTIONS: Readonly<Record<string, SessionFunction>> = {
   '@@identity': stated(IDENTITY_TYPE, ({ connection }) => connection.lastIdentity),
   scope_identity: stated(IDENTITY_TYPE, ({ connection }) => connection.scopeIdentity),
   '@@error': stated(INT, ({ connection }) => connection.errorNumber),
-  '@@datefirst': stated(INT, () => 7),
+  '@@datefirst': stated(INT, ({ firstDayOfWeek }) => firstDayOfWeek ?? SUNDAY),
   '@@language': stated(SYSNAME, () => 'us_english'),
   '@@procid': stated(INT, ({ procedureId }) => procedureId ?? 0),
   '@@nestlevel': stated(INT, ({ depth }) => depth),

@@ -7,6 +7,7 @@ import { firstSelect, type Query } from '../../core/syntax/queries.ts';
 import { binderFor } from '../binding/semantics.ts';
 import { type LiveContext, MASTER } from '../connection.ts';
 import { alwaysAborts, inSqlTerms, numbersOf } from '../errors.ts';
+import { SUNDAY } from '../functions/weeks.ts';
 import type { Statement, StatementOf } from '../syntax/statements.ts';
 import { INT } from '../types/types.ts';
 import { runWithOutput } from './output.ts';
@@ -27,6 +28,7 @@ const RESETS_ROW_COUNT: ReadonlySet<Statement['kind']> = new Set([
   'transaction',
   'identity insert',
   'abort on error',
+  'first day',
   'no effect',
 ]);
 
@@ -151,6 +153,8 @@ async function runCommand(statement: Command, context: LiveContext): Promise<unk
     case 'abort on error':
       context.abortsOnError = statement.on;
       return;
+    case 'first day':
+      return setFirstDay(statement, context);
     case 'no effect':
       return statement.warning && connection.job.warn(statement.warning);
     case 'execute':
@@ -195,6 +199,13 @@ async function runQuery(query: Query, context: LiveContext): Promise<void> {
   );
   connection.results.push(relation);
   connection.rowCount = rowCount;
+}
+
+async function setFirstDay({ value }: StatementOf<'first day'>, context: LiveContext): Promise<void> {
+  const day = Number((await evaluate(value, context, INT)).value);
+  if (day < 1 || day > SUNDAY)
+    throw new InvalidError('InvalidSetting', `SET DATEFIRST ${day} is out of range.`);
+  context.firstDayOfWeek = day;
 }
 
 async function use(name: string, context: LiveContext): Promise<void> {

@@ -99,13 +99,23 @@ const DATE_PARTS: readonly DatePart[] = [
   },
 ];
 
+function spellingOf(argument: Expr | undefined): string {
+  return argument?.kind === 'literal' ? String(argument.value).toLowerCase() : '';
+}
+
+export function partNamed(argument: Expr | undefined): DatePart | undefined {
+  return DATE_PARTS.find(({ spellings }) => spellings.includes(spellingOf(argument)));
+}
+
 /** The part that a date function's first argument names, and what the function does with it. */
 export function datePart<Use extends keyof DatePart>(
   argument: Expr | undefined,
   use: Use,
 ): DatePart & Required<Pick<DatePart, Use>> {
-  const spelling = argument?.kind === 'literal' ? String(argument.value).toLowerCase() : '';
-  const part = DATE_PARTS.find(({ spellings }) => spellings.includes(spelling));
+  const part = partNamed(argument);
   if (part?.[use]) return part as DatePart & Required<Pick<DatePart, Use>>;
-  throw new InvalidError('InvalidDatePart', `'${spelling}' is not a date part that this function takes.`);
+  throw new InvalidError(
+    'InvalidDatePart',
+    `'${spellingOf(argument)}' is not a date part that this function takes.`,
+  );
 }

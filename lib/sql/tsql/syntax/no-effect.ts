@@ -89,7 +89,6 @@ const FIXED_SETTINGS: Readonly<Record<string, string>> = {
   NOEXEC: 'OFF',
   PARSEONLY: 'OFF',
   ROWCOUNT: '0',
-  DATEFIRST: '7',
   DATEFORMAT: 'MDY',
   LANGUAGE: 'US_ENGLISH',
 };
@@ -112,6 +111,7 @@ export function parseSetting(parser: Parser): Statement {
   if (parser.accept('IDENTITY_INSERT')) {
     return { kind: 'identity insert', table: parser.name(), on: parser.expectAny('ON', 'OFF') === 'ON' };
   }
+  if (parser.accept('DATEFIRST')) return { kind: 'first day', value: parser.expression() };
   const names = parser.list(() => parser.word().toUpperCase());
   const value = parser
     .peek()

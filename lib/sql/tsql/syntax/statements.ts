@@ -109,6 +109,7 @@ interface Bodies {
   declare: { variables: readonly { name: string; type: DataType; value?: Expression }[] };
   set: { name: string; value: Expression };
   'abort on error': { on: boolean };
+  'first day': { value: Expression };
   'identity insert': { table: ObjectName; on: boolean };
   /** A setting or a piece of tuning that changes no result. */
   'no effect': { warning?: string };
