@@ -169,3 +169,20 @@ describe('a table made from a query', () => {
     expect(await warehouse.rows(`${SOURCE} ${script}; ${next}`)).toEqual([[id]]);
   });
 });
+
+describe('table definitions from SQL Server', () => {
+  it.each<Case>([
+    [
+      'WITH VALUES fills the rows that are there',
+      `CREATE TABLE t(a int); INSERT t VALUES (1);
+       ALTER TABLE t ADD b int DEFAULT 6, c int NULL CONSTRAINT df DEFAULT (7) WITH VALUES; SELECT * FROM t`,
+      [[1, null, 7]],
+    ],
+    [
+      'an index may stand among the columns',
+      `CREATE TABLE t(a int INDEX ia, b int, INDEX ib NONCLUSTERED (b DESC) INCLUDE (a), INDEX c CLUSTERED COLUMNSTORE);
+       INSERT t VALUES (1,2); SELECT * FROM t`,
+      [[1, 2]],
+    ],
+  ])('%s', gives);
+});

@@ -62,7 +62,8 @@ function altered(
       [...fields, ...change.shape.columns],
       [...constraints, ...change.shape.constraints],
     ] as const;
-    if (change.shape.columns.every(({ nullable }) => nullable)) return deltaShape(...all);
+    if (fillers.size === 0 && change.shape.columns.every(({ nullable }) => nullable))
+      return deltaShape(...all);
     return rewritten(
       ...all,
       label,
@@ -109,7 +110,7 @@ function altered(
 
 export async function alterTable(name: ObjectName, change: TableChange, context: LiveContext): Promise<void> {
   const { delta } = await openWritable(name, context);
-  // Rows that are there already get the default of a new NOT NULL column, and null in any other.
+  // Rows that are there already get the default of a new column that is NOT NULL or WITH VALUES, and otherwise null.
   const fillers = new Map<string, Expr>();
   if (change.kind === 'add') {
     checkAddition(change.shape);
@@ -117,7 +118,9 @@ export async function alterTable(name: ObjectName, change: TableChange, context:
     for (const constraint of change.shape.constraints) {
       const isNeeded =
         constraint.kind === 'default' &&
-        change.shape.columns.some((column) => column.name === constraint.column && !column.nullable);
+        change.shape.columns.some(
+          (column) => column.name === constraint.column && (!column.nullable || constraint.withValues),
+        );
       if (isNeeded)
         fillers.set(
           constraint.column,

@@ -21,7 +21,13 @@ export interface ColumnDefinition extends Field {
 
 /** Expressions are kept as written, because the catalog stores them. */
 export type Constraint = { readonly name?: string } & (
-  | { readonly kind: 'default'; readonly column: string; readonly expression: string }
+  | {
+      readonly kind: 'default';
+      readonly column: string;
+      readonly expression: string;
+      /** The rows that are there already get it, even if the new column allows nulls. */
+      readonly withValues?: boolean;
+    }
   | { readonly kind: 'check'; readonly expression: string }
   | {
       readonly kind: 'primary key' | 'unique';

@@ -72,7 +72,8 @@ function parseUnnamedConstraint(parser: Parser, column: string | undefined): Con
   if (!parser.accept('DEFAULT')) return undefined;
   const expression = textOf(parser, () => parseArithmetic(parser));
   if (column === undefined) parser.expect('FOR');
-  return { kind: 'default', column: column ?? parser.word(), expression };
+  const constraint = { kind: 'default', column: column ?? parser.word(), expression } as const;
+  return parser.accept('WITH', 'VALUES') ? { ...constraint, withValues: true } : constraint;
 }
 
 function parseConstraint(parser: Parser, column?: string): Constraint | undefined {
@@ -88,6 +89,19 @@ function parseIdentity(parser: Parser): Identity {
   return { seed, step };
 }
 
+/** An index among a table's columns, or after one of them. */
+function acceptIndex(parser: Parser): boolean {
+  if (!parser.accept('INDEX')) return false;
+  parser.word();
+  if (parser.is('UNIQUE')) parser.unsupported('a unique index inside CREATE TABLE');
+  parser.acceptAny('CLUSTERED', 'NONCLUSTERED');
+  parser.accept('COLUMNSTORE');
+  if (parser.is('(')) parser.skipParentheses();
+  if (parser.accept('INCLUDE')) parser.skipParentheses();
+  skipStorageOptions(parser);
+  return true;
+}
+
 function parseColumn(parser: Parser, constraints: Constraint[]): ColumnDefinition {
   const name = parser.identifier();
   if (parser.is('AS')) parser.unsupported('computed columns');
@@ -98,7 +112,7 @@ function parseColumn(parser: Parser, constraints: Constraint[]): ColumnDefinitio
     if (parser.accept('NOT', 'NULL')) column = { ...column, nullable: false };
     else if (parser.accept('IDENTITY'))
       column = { ...column, nullable: false, identity: parseIdentity(parser) };
-    else if (!parser.acceptAny('NULL', 'SPARSE', 'ROWGUIDCOL')) {
+    else if (!parser.acceptAny('NULL', 'SPARSE', 'ROWGUIDCOL') && !acceptIndex(parser)) {
       const constraint = parseConstraint(parser, name);
       if (!constraint) return column;
       constraints.push(constraint);
@@ -113,7 +127,7 @@ function parseElements(parser: Parser): TableShape {
   do {
     const constraint = parseConstraint(parser);
     if (constraint) constraints.push(constraint);
-    else columns.push(parseColumn(parser, constraints));
+    else if (!acceptIndex(parser)) columns.push(parseColumn(parser, constraints));
   } while (parser.accept(',') && !parser.is(')'));
   const keys = constraints.flatMap((constraint) =>
     constraint.kind === 'primary key' ? constraint.columns : [],
