@@ -185,6 +185,7 @@ const VALUES: Record<string, [string, unknown][]> = {
     ["CONCAT_WS('-', 'a', NULL, 'b')", 'a-b'],
     ["TRIM('  a ') + LTRIM(' b') + RTRIM('c ')", 'abc'],
     ["TRIM('.,' FROM '.a,')", 'a'],
+    ["TRIM('A' FROM 'abA') + LTRIM('xXy', 'x') + RTRIM('zZ' COLLATE Latin1_General_CS_AS, 'Z')", 'byz'],
     ["UPPER('é') + LOWER('B') + REVERSE('cd')", 'Ébdc'],
     ["REPLICATE('ab', 2) + SPACE(1)", 'abab '],
     ["QUOTENAME('a]b')", '[a]]b]'],

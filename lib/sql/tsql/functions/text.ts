@@ -10,7 +10,7 @@ import {
   strict,
   typed,
 } from '../../../plan/functions/templates.ts';
-import type { SqlTemplate } from '../../../plan/plan-function.ts';
+import type { SqlContext, SqlTemplate } from '../../../plan/plan-function.ts';
 import { BINARY, BOOLEAN, INTEGER, STRING } from '../../../plan/types.ts';
 import { splitName } from '../syntax/names.ts';
 import { convertTo } from '../types/convert.ts';
@@ -44,12 +44,16 @@ function limited(template: SqlTemplate): SqlTemplate {
       : template(args, sql);
 }
 
+const ignoresCase = (sql: SqlContext): boolean => folder(sql)('text') !== 'text';
+const bothCases = (characters: string): string => `lower(${characters}) || upper(${characters})`;
+
 function trimming(name: string): TemplateDefinition {
   return {
     takes: [TEXT],
     optional: [TEXT],
     returns: sameText,
-    duckdb: ([text, characters = "' '"]) => `${name}(${text}, ${characters})`,
+    duckdb: ([text, characters], sql) =>
+      `${name}(${text}, ${characters === undefined ? "' '" : sql.share(characters, (each) => (ignoresCase(sql) ? bothCases(each) : each))})`,
   };
 }
 
@@ -186,8 +190,7 @@ export const TEXT_FUNCTIONS: Definitions = {
     takes: [TEXT, TEXT, TEXT],
     returns: longText,
     duckdb: repeating(([text, from, to], sql) => {
-      const ignoresCase = folder(sql)('text') !== 'text';
-      const [sought, put] = ignoresCase ? [`lower(${from}) || upper(${from})`, `${to} || ${to}`] : [from, to];
+      const [sought, put] = ignoresCase(sql) ? [bothCases(from), `${to} || ${to}`] : [from, to];
       const refusal =
         "error('The second and third arguments of TRANSLATE must contain an equal number of characters.')";
       return `CASE WHEN length(${from}) <> length(${to}) THEN ${refusal} ELSE translate(${text}, ${sought}, ${put}) END`;
