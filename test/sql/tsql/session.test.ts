@@ -64,3 +64,17 @@ describe('SET DATEFIRST', () => {
     expect(await warehouse.failure('SET DATEFIRST 8')).toContain('out of range');
   });
 });
+
+it('sys.columns gives the precision and scale of dates and times', async () => {
+  const script = `CREATE TABLE t(a date, b time, c smalldatetime, d datetime, e datetime2(0), f datetime2, g datetimeoffset(3));
+    SELECT CONCAT(precision, ',', scale) FROM sys.columns ORDER BY column_id`;
+  expect((await warehouse.rows(script))?.flat()).toEqual([
+    '10,0',
+    '16,7',
+    '16,0',
+    '23,3',
+    '19,0',
+    '27,7',
+    '30,3',
+  ]);
+});

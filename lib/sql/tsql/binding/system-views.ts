@@ -122,6 +122,18 @@ async function allColumns(reader: CatalogReader): Promise<ObjectColumn[]> {
 const FLOAT_BITS: Readonly<Record<string, number>> = { real: 24, float: 53 };
 const precisionOf = ({ type }: Field): number | undefined =>
   FLOAT_BITS[nameOf(type)] ?? digitsOf(type)?.precision;
+const secondPlaces = (type: DataType): number | undefined =>
+  declaredOf(type).scale ?? { datetime: 3, smalldatetime: 0, date: 0 }[nameOf(type)];
+
+/** The precision of a date or time is the length of its text. */
+function timeWidth({ type }: Field): number | undefined {
+  const whole = { date: 10, time: 8, smalldatetime: 16, datetime: 19, datetime2: 19, datetimeoffset: 26 }[
+    nameOf(type)
+  ];
+  const places = secondPlaces(type);
+  return whole && whole + (places ? places + 1 : 0);
+}
+
 const collation = text(({ type }: Field) =>
   familyOf(type) === 'text' ? (declaredOf(type).collation ?? DEFAULT_COLLATION) : undefined,
 );
@@ -129,8 +141,8 @@ const typeId = int(({ type }: Field) => TYPE_IDS[nameOf(type)]);
 
 const COLUMN_TYPE: Columns<ColumnItem> = {
   max_length: int(({ type }) => storageBytes(type)),
-  precision: int((column) => precisionOf(column) ?? 0),
-  scale: int(({ type }) => digitsOf(type)?.scale ?? declaredOf(type).scale ?? 0),
+  precision: int((column) => precisionOf(column) ?? timeWidth(column) ?? 0),
+  scale: int(({ type }) => digitsOf(type)?.scale ?? secondPlaces(type) ?? 0),
   collation_name: collation,
 };
 
@@ -308,9 +320,7 @@ export const SYSTEM_VIEWS: Readonly<Record<string, SystemView>> = {
     ),
     NUMERIC_PRECISION: int((column) => (nameOf(column.type) === 'bit' ? undefined : precisionOf(column))),
     NUMERIC_SCALE: int(({ type }) => (nameOf(type) === 'bit' ? undefined : digitsOf(type)?.scale)),
-    DATETIME_PRECISION: int(
-      ({ type }) => declaredOf(type).scale ?? { datetime: 3, smalldatetime: 0, date: 0 }[nameOf(type)],
-    ),
+    DATETIME_PRECISION: int(({ type }) => secondPlaces(type)),
     COLLATION_NAME: collation,
   }),
 };
