@@ -23,6 +23,8 @@ export interface Context {
   readonly variables: Map<string, Expr>;
   /** How many modules enclose it. */
   readonly depth: number;
+  /** The schema of the view, procedure or function. Dynamic SQL has none. */
+  readonly moduleSchema?: string;
   /** The object id of the procedure under way. */
   readonly procedureId?: number;
   /** SET XACT_ABORT, which ends with the module that sets it. */
@@ -49,7 +51,8 @@ const MAX_DEPTH = 32;
 
 /** The context of a module's body. */
 export function nestedContext<Outer extends Context>(outer: Outer, database = outer.database): Outer {
-  if (outer.depth < MAX_DEPTH) return { ...outer, database, variables: new Map(), depth: outer.depth + 1 };
+  if (outer.depth < MAX_DEPTH)
+    return { ...outer, database, variables: new Map(), depth: outer.depth + 1, moduleSchema: undefined };
   throw new InvalidError(
     'TooDeep',
     `Maximum stored procedure, function or view nesting level exceeded (limit ${MAX_DEPTH}).`,
@@ -67,6 +70,14 @@ export function fullName(parts: ObjectName, { database }: Pick<Context, 'databas
     schema: parts.at(-2) || DEFAULT_SCHEMA,
     name: parts.at(-1) ?? '',
   };
+}
+
+/** In a module, a bare name that is read, changed or called means the object in the module's schema, if that has one. */
+export async function preferringModule(parts: ObjectName, context: LiveContext): Promise<ObjectName> {
+  const { moduleSchema = DEFAULT_SCHEMA, connection } = context;
+  if (parts.length > 1 || isTemporary(parts) || sameName(moduleSchema, DEFAULT_SCHEMA)) return parts;
+  const own = [moduleSchema, ...parts];
+  return (await connection.warehouse.catalog.find(fullName(own, context))) ? own : parts;
 }
 
 /** The columns of a table or #temp table. Anything else has none. */

@@ -78,3 +78,28 @@ it('sys.columns gives the precision and scale of dates and times', async () => {
     '30,3',
   ]);
 });
+
+describe('a name without a schema', () => {
+  const objects = [
+    "CREATE SCHEMA etl; SELECT 'etl' v INTO etl.t; SELECT 'dbo' v INTO dbo.t; SELECT 'only' v INTO dbo.u",
+    'CREATE VIEW etl.w AS SELECT v FROM t',
+    "CREATE PROC etl.helper AS SELECT 'etl'",
+    "CREATE PROC dbo.helper AS SELECT 'dbo'",
+    'CREATE PROC dbo.reader AS SELECT v FROM t',
+  ];
+  const BOTH = 'SELECT (SELECT MAX(v) FROM etl.t), (SELECT MAX(v) FROM dbo.t)';
+
+  it.each([
+    ['SELECT t.v, u.v FROM t, u', ['etl', 'only']],
+    ['SELECT v FROM w', ['etl']],
+    [`INSERT t VALUES ('x'); ${BOTH}`, ['x', 'dbo']],
+    [`UPDATE a SET v = 'x' FROM t a; ${BOTH}`, ['x', 'dbo']],
+    [`TRUNCATE TABLE t; ${BOTH}`, [null, 'dbo']],
+    ['EXEC helper', ['etl']],
+    ['EXEC reader', ['dbo']],
+    ["EXEC ('SELECT v FROM t')", ['dbo']],
+  ])('in a procedure of another schema: %s', async (body, row) => {
+    const script = [...objects, `CREATE PROC etl.p AS ${body}`, 'EXEC etl.p'].join('\nGO\n');
+    expect(await warehouse.rows(script)).toEqual([row]);
+  });
+});

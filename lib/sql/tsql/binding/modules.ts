@@ -33,7 +33,8 @@ export async function openModule(
     statement?.kind === 'create module' ? statement.module : undefined,
     'a stored module',
   );
-  return { module, context: nestedContext(caller, await caller.connection.describe(object.database)) };
+  const context = nestedContext(caller, await caller.connection.describe(object.database));
+  return { module, context: { ...context, moduleSchema: object.schema } };
 }
 
 export async function bindView(module: Extract<Module, { kind: 'view' }>, binder: Binder): Promise<Relation> {

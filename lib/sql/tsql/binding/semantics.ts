@@ -11,7 +11,14 @@ import type { Semantics } from '../../core/bind/semantics.ts';
 import { inOrder } from '../../core/bind/steps.ts';
 import { UNKNOWN } from '../../core/bind/unknown.ts';
 import type { FunctionCall } from '../../core/syntax/expressions.ts';
-import { type Context, fullName, isTemporary, type LiveContext, storedFields } from '../connection.ts';
+import {
+  type Context,
+  fullName,
+  isTemporary,
+  type LiveContext,
+  preferringModule,
+  storedFields,
+} from '../connection.ts';
 import { FUNCTIONS, MISSING_FUNCTIONS } from '../functions/catalogue.ts';
 import { applyOperator, condition } from '../functions/operators.ts';
 import { unify } from '../functions/parameters.ts';
@@ -155,7 +162,7 @@ async function openFunction(
   );
   if (!isLive(caller)) return undefined;
   const object = await caller.connection.object(
-    fullName([...(call.qualifier ?? []), call.name], caller),
+    fullName(await preferringModule([...(call.qualifier ?? []), call.name], caller), caller),
     'function name',
   );
   if (object.kind !== 'function')
@@ -242,7 +249,7 @@ export function missingTemporary(name: ObjectName): InvalidError {
 
 /** The rows of a table, a view or a system view. */
 export async function readNamed(parts: ObjectName, context: Context): Promise<Rows> {
-  const name = fullName(parts, context);
+  const name = fullName(isLive(context) ? await preferringModule(parts, context) : parts, context);
   const systemView = findSystemView(name.schema, name.name);
   if (systemView) {
     const reader = isLive(context)

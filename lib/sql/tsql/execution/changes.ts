@@ -9,7 +9,7 @@ import { bindChange } from '../../core/bind/changes.ts';
 import { bindInsert } from '../../core/bind/insert.ts';
 import type { ChangeStatement, MergeAction } from '../../core/syntax/changes.ts';
 import { binderFor } from '../binding/semantics.ts';
-import { isTemporary, type LiveContext } from '../connection.ts';
+import { isTemporary, type LiveContext, preferringModule } from '../connection.ts';
 import type { ObjectName } from '../syntax/statements.ts';
 import { identityOf } from '../table-metadata.ts';
 import { openWritable, type WritableTable } from './tables.ts';
@@ -56,7 +56,7 @@ export interface Changed {
 /** INSERT, UPDATE, DELETE or MERGE, in one commit. */
 export async function runChange(change: ChangeStatement, context: LiveContext): Promise<Changed> {
   const name = changedName(change);
-  const table = await openWritable(name, context);
+  const table = await openWritable(await preferringModule(name, context), context);
   const { delta, qualifier, fields, rules } = table;
   refuseIdentityValues(change, table, context);
   const { job, journal } = context.connection;

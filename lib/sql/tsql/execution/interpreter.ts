@@ -5,7 +5,7 @@ import { literal } from '../../../plan/expressions.ts';
 import { TIME } from '../../../plan/types.ts';
 import { firstSelect, type Query } from '../../core/syntax/queries.ts';
 import { binderFor } from '../binding/semantics.ts';
-import { type LiveContext, MASTER } from '../connection.ts';
+import { type LiveContext, MASTER, preferringModule } from '../connection.ts';
 import { alwaysAborts, inSqlTerms, numbersOf } from '../errors.ts';
 import { SUNDAY } from '../functions/weeks.ts';
 import type { Statement, StatementOf } from '../syntax/statements.ts';
@@ -146,7 +146,8 @@ async function runCommand(statement: Command, context: LiveContext): Promise<unk
     case 'identity insert':
       connection.identityInsert = statement.on
         ? await connection.journal.step(
-            async () => (await openWritable(statement.table, context)).delta.label,
+            async () =>
+              (await openWritable(await preferringModule(statement.table, context), context)).delta.label,
           )
         : undefined;
       return;

@@ -6,7 +6,7 @@ import { objectId } from '../binding/catalog-facts.ts';
 import { openModule, variableIn } from '../binding/modules.ts';
 import { binderFor } from '../binding/semantics.ts';
 import { describeColumns } from '../binding/system-views.ts';
-import { fullName, type LiveContext, nestedContext } from '../connection.ts';
+import { fullName, type LiveContext, nestedContext, preferringModule } from '../connection.ts';
 import { splitName } from '../syntax/names.ts';
 import { securityWarning } from '../syntax/no-effect.ts';
 import { parseParameterList, parseScript } from '../syntax/script.ts';
@@ -207,7 +207,9 @@ async function call(
       run,
     );
   }
-  const object = await connection.journal.step(() => connection.object(place, 'stored procedure'));
+  const object = await connection.journal.step(async () =>
+    connection.object(fullName(await preferringModule(name, caller), caller), 'stored procedure'),
+  );
   const { module, context } = object.kind === 'procedure' ? await openModule(object, caller) : {};
   if (module?.kind !== 'procedure' || !context)
     throw new InvalidError(

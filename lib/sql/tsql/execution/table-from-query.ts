@@ -4,7 +4,7 @@ import type { TableField } from '../../../formats/delta/schema.ts';
 import type { Expression } from '../../core/syntax/expressions.ts';
 import type { Query } from '../../core/syntax/queries.ts';
 import { binderFor } from '../binding/semantics.ts';
-import { type LiveContext, storedFields } from '../connection.ts';
+import { type LiveContext, preferringModule, storedFields } from '../connection.ts';
 import type { Identity, StatementOf } from '../syntax/statements.ts';
 import { identityOf, withIdentity } from '../table-metadata.ts';
 import { furthestIdentity, liesBeyond } from './constraints.ts';
@@ -27,7 +27,7 @@ async function inheritedIdentity(
   if (body.kind !== 'select' || body.from?.kind !== 'table' || body.groupBy) return undefined;
   const source = body.from.name;
   if (ctes.some(({ name }) => sameName(name, source.join('.')))) return undefined;
-  const fields = await storedFields(source, context);
+  const fields = await storedFields(await preferringModule(source, context), context);
   const identities = body.items
     .flatMap((item) => passedOn(item, fields))
     .map((each) => each && identityOf(each));

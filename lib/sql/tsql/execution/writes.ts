@@ -1,6 +1,6 @@
 import { truncateDelta } from '../../../formats/delta/write.ts';
 import { firstSelect } from '../../core/syntax/queries.ts';
-import { isTemporary, type LiveContext } from '../connection.ts';
+import { isTemporary, type LiveContext, preferringModule } from '../connection.ts';
 import type { ObjectName, Statement, StatementOf } from '../syntax/statements.ts';
 import { deltaShape } from '../table-metadata.ts';
 import { alterTable, warnOfForeignKeys } from './alter-table.ts';
@@ -15,7 +15,7 @@ const WRITES = {
   change: ({ change }: StatementOf<'change'>, context) => runChange(change, context),
   copy: copyInto,
   truncate: async ({ table }: StatementOf<'truncate'>, context) =>
-    void (await truncateDelta((await openWritable(table, context)).delta)),
+    void (await truncateDelta((await openWritable(await preferringModule(table, context), context)).delta)),
   'create table': ({ name, shape }: StatementOf<'create table'>, context) => {
     warnOfForeignKeys(shape, context.connection.job.warn);
     return createTable(name, deltaShape(shape.columns, shape.constraints), context);
