@@ -103,3 +103,9 @@ describe('a name without a schema', () => {
     expect(await warehouse.rows(script)).toEqual([row]);
   });
 });
+
+it('OBJECT_ID finds a constraint by its type and schema', async () => {
+  const script = `CREATE TABLE s.t(a int CONSTRAINT df DEFAULT 1, CONSTRAINT pk PRIMARY KEY NONCLUSTERED (a) NOT ENFORCED);
+    SELECT SIGN(OBJECT_ID('s.df', 'D')), SIGN(OBJECT_ID('[s].[PK]', 'PK')), OBJECT_ID('s.df', 'C'), OBJECT_ID('df', 'D')`;
+  expect(await warehouse.rows(script)).toEqual([[1, 1, null, null]]);
+});

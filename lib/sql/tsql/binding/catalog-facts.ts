@@ -1,8 +1,15 @@
 import { createHash } from 'node:crypto';
 import { textAt } from '../../../core/json.ts';
 import { foldName, sameName } from '../../../core/names.ts';
-import { type CatalogObject, DEFAULT_SCHEMA, qualifiedName } from '../../../warehouse/catalog.ts';
+import {
+  type CatalogObject,
+  DEFAULT_SCHEMA,
+  type ObjectName,
+  qualifiedName,
+} from '../../../warehouse/catalog.ts';
 import { type Connection, MASTER } from '../connection.ts';
+import type { Constraint } from '../syntax/statements.ts';
+import { constraintsOf } from '../table-metadata.ts';
 
 const TEMPDB = 'tempdb';
 
@@ -55,8 +62,30 @@ export function temporaryObject(connection: Connection, name: string): CatalogOb
     language: 'tsql',
     definition: { temporary: own },
     created: new Date().toISOString(),
-    createdBy: '',
   };
+}
+
+/** By the `type` of sys.objects. */
+export const CONSTRAINT_KINDS: Readonly<Record<string, Constraint['kind']>> = {
+  C: 'check',
+  D: 'default',
+  F: 'foreign key',
+  PK: 'primary key',
+  UQ: 'unique',
+};
+
+/** A constraint is kept with its table, so every table of the schema is opened. */
+export async function hasConstraint(
+  connection: Connection,
+  { database, schema, name }: ObjectName,
+  kind: Constraint['kind'],
+): Promise<boolean> {
+  for (const object of await connection.warehouse.catalog.objects(database)) {
+    if (object.kind !== 'table' || !sameName(object.schema, schema)) continue;
+    const constraints = constraintsOf(await connection.warehouse.table(object).snapshot());
+    if (constraints.some((each) => each.kind === kind && sameName(each.name ?? '', name))) return true;
+  }
+  return false;
 }
 
 export async function schemaNames(connection: Connection, database: string): Promise<string[]> {

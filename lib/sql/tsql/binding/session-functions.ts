@@ -5,7 +5,7 @@ import { caseWhen, type Expr, literal } from '../../../plan/expressions.ts';
 import { type DataType, STRING, TIMESTAMP } from '../../../plan/types.ts';
 import type { Value } from '../../../plan/values.ts';
 import { columnsRead } from '../../../plan/walk.ts';
-import { type CatalogObject, DEFAULT_SCHEMA } from '../../../warehouse/catalog.ts';
+import { type CatalogObject, DEFAULT_SCHEMA, qualifiedName } from '../../../warehouse/catalog.ts';
 import { type Context, fullName, isTemporary, type LiveContext, storedFields } from '../connection.ts';
 import { numbersOf } from '../errors.ts';
 import { comparison } from '../functions/operators.ts';
@@ -27,8 +27,11 @@ import {
   storageBytes,
 } from '../types/types.ts';
 import {
+  CONSTRAINT_KINDS,
   databaseId,
   databaseNames,
+  hasConstraint,
+  idOf,
   objectId,
   objectType,
   schemaId,
@@ -130,6 +133,13 @@ async function findObjectId(
     );
   }
   const parts = splitName(await textValue(name, context));
+  const constraint = CONSTRAINT_KINDS[wanted];
+  if (constraint) {
+    const place = fullName(parts, context);
+    return intLiteral(
+      (await hasConstraint(connection, place, constraint)) ? idOf(qualifiedName(place)) : null,
+    );
+  }
   const object = isTemporary(parts)
     ? temporaryObject(connection, parts.at(-1) ?? '')
     : await connection.warehouse.catalog.find(fullName(parts, context));
