@@ -4,7 +4,17 @@ import { expect, test } from 'vitest';
 import { describeError, MyelinError } from '../../lib/core/errors.ts';
 import { fileUrlColumn } from '../../lib/formats/files/file-scan.ts';
 import { DATASET_JSON, type JsonFormat, SPARK_JSON } from '../../lib/formats/format.ts';
-import { arrayType, field, INTEGER, LONG, STRING, structType, typeName } from '../../lib/plan/types.ts';
+import {
+  arrayType,
+  DOUBLE,
+  decimalType,
+  field,
+  INTEGER,
+  LONG,
+  STRING,
+  structType,
+  typeName,
+} from '../../lib/plan/types.ts';
 import { at, jobWith, read, scanOf, schemaOf } from './support.ts';
 
 test('every document form, encoding and line end gives the same rows', async () => {
@@ -27,6 +37,45 @@ test('every document form, encoding and line end gives the same rows', async () 
     ]);
   }
   expect(job.warnings).toEqual([expect.stringContaining("'c/codePage' is not UTF-8")]);
+});
+
+test.each([
+  ['strict', DATASET_JSON],
+  ['lenient', SPARK_JSON],
+])('a %s read gives a decimal all its digits, and no more', async (_, format) => {
+  const long = '1234567890123456.123456789';
+  const job = await jobWith({
+    'a.json': `{"d":${long},"f":${long},"s":"x, ${long}","xs":[{"d":-${long}},{"d":1.1}]}\n{"d":"2.5"}\n`,
+    'b.json': '{"d":1.1}',
+  });
+  const wide = field('d', decimalType(38, 18));
+  const schema = [wide, field('f', DOUBLE), field('s', STRING), field('xs', arrayType(structType([wide])))];
+  const exact = `${long}000000000`;
+  const short = '1.100000000000000000';
+  expect(await job.session.rows(await scanOf(job, '*.json', format, { schema }))).toEqual([
+    [exact, Number(long), `x, ${long}`, [[`-${exact}`], [short]]],
+    ['2.500000000000000000', null, null, null],
+    [short, null, null, null],
+  ]);
+});
+
+test('whole numbers past 64 bits are inferred as decimals, as in Spark', async () => {
+  const job = await jobWith({
+    'a.json': `{"a":12345678901234567890,"b":[{"c":123456789012345678901234567890}],"d":9223372036854775807,"e":-9223372036854775809,"f":12345678901234567890,"g":${'9'.repeat(39)}}
+      {"a":1,"b":[],"d":1,"e":1,"f":0.5,"g":1}`,
+  });
+  const rows = await scanOf(job, 'a.json', SPARK_JSON);
+  expect(schemaOf(rows)).toBe(
+    'a decimal(20,0), b array<struct<c:decimal(30,0)>>, d bigint, e decimal(20,0), f double, g double',
+  );
+  expect((await job.session.rows(rows))[0]).toEqual([
+    '12345678901234567890',
+    [['123456789012345678901234567890']],
+    9223372036854775807n,
+    '-9223372036854775809',
+    Number('12345678901234567890'),
+    1e39,
+  ]);
 });
 
 test('a schema reads numbers into string fields, and truncates fractions', async () => {

@@ -1,5 +1,5 @@
 import { quoteName, quoteText, typeSql } from '../../engine/duckdb/syntax.ts';
-import { type DataType, isFloating, isIntegral, isNumeric, isTimestamp } from '../../plan/types.ts';
+import { type DataType, isFloating, isIntegral, isTimestamp } from '../../plan/types.ts';
 
 /** How values become a type: DuckDB parses them as `stored`, and `convert` does the rest. */
 interface Leaf {
@@ -24,7 +24,8 @@ export const COERCING: LeafRules = (type) => {
     const stored = type.kind === 'long' ? 'DECIMAL(38,9)' : 'DOUBLE';
     return { stored, convert: (sql) => `trunc(${sql})::${typeSql(type)}` };
   }
-  if (type.kind !== 'binary' && !isTimestamp(type)) return EXACT(type);
+  // A decimal goes by way of text, or 1.1 would become 1.100000000000000128.
+  if (type.kind !== 'binary' && type.kind !== 'decimal' && !isTimestamp(type)) return EXACT(type);
   return { stored: 'VARCHAR', convert: (sql) => fromText(sql, type, 'CAST') };
 };
 
@@ -38,7 +39,6 @@ export const MATCHING: LeafRules = (type) => {
       const named = `CASE WHEN ${sql}::VARCHAR IN ('"NaN"', '"Infinity"', '"-Infinity"') THEN (${sql} ->> '$')::${typeSql(type)} END`;
       return `coalesce(${cast}, ${named})`;
     }
-    if (isNumeric(type)) return cast;
     if (type.kind === 'boolean') return `CASE WHEN ${sql}::VARCHAR IN ('true', 'false') THEN ${cast} END`;
     const text = fromText(`(${sql} ->> '$')`, type, 'TRY_CAST');
     if (!isTimestamp(type)) return text;

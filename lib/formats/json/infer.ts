@@ -15,6 +15,7 @@ import {
 } from '../../plan/types.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { JsonFormat } from '../format.ts';
+import { inferWithLongIntegers } from './long-numbers.ts';
 
 const LEAF_TYPES: Readonly<Record<string, DataType>> = {
   BOOLEAN,
@@ -29,7 +30,9 @@ const HEAD_RECORDS = 2000;
 
 /** The fields of all the records that a SELECT gives as `json`. Values of mixed kinds are strings, as in Spark. */
 export async function inferFields(job: Job, records: string, format: JsonFormat): Promise<Field[]> {
-  const type = typeOf(await structureOfAll(job, records, format), format, 0);
+  const type = await inferWithLongIntegers(job, records, async (texts) =>
+    typeOf(await structureOfAll(job, texts, format), format, 0),
+  );
   return type.kind === 'struct' ? [...type.fields] : [];
 }
 

@@ -18,6 +18,7 @@ import {
 import { refuseDeepNesting } from './depth.ts';
 import { inferFields } from './infer.ts';
 import { type JsonFile, openJsonFile, readerArguments, recordsSql } from './json-file.ts';
+import { withExactDecimals } from './long-numbers.ts';
 import { wholeDocument } from './records.ts';
 import { CORRUPT_COLUMN, withoutMalformed } from './repair.ts';
 
@@ -57,7 +58,8 @@ async function parsedRows(
     const opened = await openJsonFile(job, file, format);
     if (walksAnyDepth)
       await refuseDeepNesting(opened.path, opened.name, opened.layout === 'newline_delimited');
-    return format.malformed === 'fail' ? opened : withoutMalformed(job, opened, format);
+    const sound = format.malformed === 'fail' ? opened : await withoutMalformed(job, opened, format);
+    return schema ? withExactDecimals(job, sound, structType(schema)) : sound;
   });
   const fields = schema ?? (files.length > 0 ? await objectFields(job, await open(files), format) : []);
   return {
