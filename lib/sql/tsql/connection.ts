@@ -2,6 +2,7 @@ import { InvalidError, type MyelinError, UnsupportedError } from '../../core/err
 import { textAt } from '../../core/json.ts';
 import { didYouMean, foldName, sameName } from '../../core/names.ts';
 import type { TableField } from '../../formats/delta/schema.ts';
+import type { Snapshot } from '../../formats/delta/snapshot.ts';
 import type { DeltaTable } from '../../formats/delta/table.ts';
 import type { Expr } from '../../plan/expressions.ts';
 import type { Relation } from '../../plan/relations.ts';
@@ -80,12 +81,16 @@ export async function preferringModule(parts: ObjectName, context: LiveContext):
   return (await connection.warehouse.catalog.find(fullName(own, context))) ? own : parts;
 }
 
-/** The columns of a table or #temp table. Anything else has none. */
-export async function storedFields(name: ObjectName, context: LiveContext): Promise<readonly TableField[]> {
+/** The state of a table or #temp table. Anything else has none. */
+export async function storedSnapshot(name: ObjectName, context: LiveContext): Promise<Snapshot | undefined> {
   const { warehouse } = context.connection;
   const object = isTemporary(name) ? undefined : await warehouse.catalog.find(fullName(name, context));
   const table = object?.kind === 'table' ? warehouse.table(object) : context.connection.temporary(name);
-  return (await table?.snapshot())?.fields ?? [];
+  return table?.snapshot();
+}
+
+export async function storedFields(name: ObjectName, context: LiveContext): Promise<readonly TableField[]> {
+  return (await storedSnapshot(name, context))?.fields ?? [];
 }
 
 /** Where the catalog keeps what belongs to a database and to no schema. */

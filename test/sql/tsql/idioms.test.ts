@@ -186,3 +186,19 @@ describe('table definitions from SQL Server', () => {
     ],
   ])('%s', gives);
 });
+
+describe('DROP INDEX', () => {
+  it.each(['once ON #k', 'IF EXISTS plain ON #k WITH (ONLINE = OFF), once ON #k', '#k.once'])(
+    'lifts a unique index: %s',
+    (dropped) =>
+      gives(
+        '',
+        `CREATE TABLE #k (id int); CREATE UNIQUE INDEX once ON #k (id); CREATE INDEX plain ON #k (id); INSERT #k VALUES (1);
+        DROP INDEX IF EXISTS other ON Absent;
+        BEGIN TRY INSERT #k VALUES (1) END TRY BEGIN CATCH INSERT #k VALUES (2) END CATCH;
+        DROP INDEX ${dropped}
+        INSERT #k VALUES (1); SELECT id FROM #k ORDER BY id`,
+        [[1], [1], [2]],
+      ),
+  );
+});

@@ -7,9 +7,9 @@ import { project } from '../../../plan/build.ts';
 import { type Expr, literal } from '../../../plan/expressions.ts';
 import type { Relation } from '../../../plan/relations.ts';
 import { binderFor } from '../binding/semantics.ts';
-import type { LiveContext } from '../connection.ts';
+import { type LiveContext, storedSnapshot } from '../connection.ts';
 import { parseExpression } from '../syntax/script.ts';
-import type { Constraint, ObjectName, TableChange, TableShape } from '../syntax/statements.ts';
+import type { Constraint, ObjectName, StatementOf, TableChange, TableShape } from '../syntax/statements.ts';
 import { constraintsOf, deltaShape } from '../table-metadata.ts';
 import { convertForColumn } from '../types/convert.ts';
 import { columnNamed } from './constraints.ts';
@@ -129,6 +129,20 @@ export async function alterTable(name: ObjectName, change: TableChange, context:
     }
   }
   await alterDelta(delta, 'ALTER TABLE', (snapshot) => altered(change, snapshot, delta.label, fillers));
+}
+
+/** Only a unique index is kept, as a constraint. Dropping any other changes nothing. */
+export async function dropIndexes(
+  { indexes }: StatementOf<'drop index'>,
+  context: LiveContext,
+): Promise<void> {
+  for (const { table, name } of indexes) {
+    const snapshot = await storedSnapshot(table, context);
+    const isKept =
+      snapshot &&
+      constraintsOf(snapshot).some((each) => each.kind === 'unique' && sameName(each.name ?? '', name));
+    if (isKept) await alterTable(table, { kind: 'drop constraint', names: [name], ifExists: true }, context);
+  }
 }
 
 export async function renameColumn(

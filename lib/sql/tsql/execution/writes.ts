@@ -3,7 +3,7 @@ import { firstSelect } from '../../core/syntax/queries.ts';
 import { isTemporary, type LiveContext, preferringModule } from '../connection.ts';
 import type { ObjectName, Statement, StatementOf } from '../syntax/statements.ts';
 import { deltaShape } from '../table-metadata.ts';
-import { alterTable, warnOfForeignKeys } from './alter-table.ts';
+import { alterTable, dropIndexes, warnOfForeignKeys } from './alter-table.ts';
 import { type Changed, changedName, runChange } from './changes.ts';
 import { copyInto } from './copy-into.ts';
 import * as definitions from './definitions.ts';
@@ -22,6 +22,7 @@ const WRITES = {
   },
   'create table as': createTableFromQuery,
   'alter table': ({ name, change }: StatementOf<'alter table'>, context) => alterTable(name, change, context),
+  'drop index': dropIndexes,
   'create database': definitions.createDatabase,
   'collate database': ({ name, collation }: StatementOf<'collate database'>, context) =>
     definitions.collateDatabase(name ?? context.database.name, collation, context),
@@ -48,6 +49,7 @@ export function asWrite(statement: Statement): Write | undefined {
 function tablesOf(write: Write): readonly ObjectName[] {
   if (write.kind === 'change') return [changedName(write.change)];
   if (write.kind === 'drop') return write.what === 'table' ? write.names : [];
+  if (write.kind === 'drop index') return write.indexes.map(({ table }) => table);
   if (write.kind === 'truncate' || write.kind === 'copy') return [write.table];
   return write.kind === 'create table' || write.kind === 'create table as' || write.kind === 'alter table'
     ? [write.name]

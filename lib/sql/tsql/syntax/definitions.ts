@@ -175,8 +175,22 @@ const DROPPED: Readonly<Record<string, DroppedKind>> = {
   'EXTERNAL FILE FORMAT': 'file format',
 };
 
+/** Each is `index ON table`, or the older `table.index`. */
+function parseDropIndex(parser: Parser): Statement {
+  parser.accept('IF', 'EXISTS');
+  const indexes = parser.list(() => {
+    const parts = parser.name();
+    const table = parser.accept('ON') ? parser.name() : parts.slice(0, -1);
+    if (table.length === 0) parser.fail('ON');
+    skipStorageOptions(parser);
+    return { table, name: parts.at(-1) ?? '' };
+  });
+  return { kind: 'drop index', indexes };
+}
+
 export function parseDrop(parser: Parser): Statement {
   const first = parser.next();
+  if (parser.accept('INDEX')) return parseDropIndex(parser);
   const inert = parseInert(parser, 'DROP');
   if (inert) return inert;
   const what = acceptPhrase(parser, DROPPED) ?? refuse(parser, first);

@@ -149,6 +149,7 @@ interface Bodies {
     text: string;
   };
   'alter table': { name: ObjectName; change: TableChange };
+  'drop index': { indexes: readonly { readonly table: ObjectName; readonly name: string }[] };
   rename: { name: ObjectName; column?: string; to: string };
   transfer: { name: ObjectName; schema: string };
   drop: { what: DroppedKind; names: readonly ObjectName[]; ifExists: boolean };
