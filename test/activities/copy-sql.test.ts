@@ -163,3 +163,24 @@ test('text in an auto-created table is nvarchar, so its hash is that of UTF-16',
     ),
   ).toEqual([['nvarchar', createHash('md5').update('abc', 'utf16le').digest('hex').toUpperCase()]]);
 });
+
+test('plain and untidy text give the same values, and what only the engine reads is skipped', async () => {
+  const bench = await withDatabase('CREATE TABLE T (n int, m decimal(9,2), d date, t datetime2(1))', {
+    lake: {
+      'a.csv': [
+        'n,m,d,t',
+        '-12,1234.5,2020-01-02,2020-01-02 03:04:05.5',
+        ' -012 ,"1,234.50",1/2/2020,2020-01-02T04:04:05.5+01:00',
+        '1_000,,,',
+        '0x10,,,',
+        ',1_000.5,,',
+        ',,infinity,',
+        ',,,Epoch',
+        ',,2020-02-30,',
+      ].join('\n'),
+    },
+  });
+  await bench.copy(csv('a.csv'), table('T'), { enableSkipIncompatibleRow: true });
+  const row = [-12, 1234.5, '2020-01-02 03:04:05.5', '2020-01-02'];
+  expect(await bench.sql('SELECT n, m, CAST(t AS varchar(30)), d FROM T')).toEqual([row, row]);
+});

@@ -6,6 +6,7 @@ import { fileUrlColumn } from '../../lib/formats/files/file-scan.ts';
 import { DATASET_JSON, type JsonFormat, SPARK_JSON } from '../../lib/formats/format.ts';
 import {
   arrayType,
+  DATE,
   DOUBLE,
   decimalType,
   field,
@@ -13,6 +14,7 @@ import {
   LONG,
   STRING,
   structType,
+  TIMESTAMP,
   typeName,
 } from '../../lib/plan/types.ts';
 import { at, jobWith, read, scanOf, schemaOf } from './support.ts';
@@ -76,6 +78,13 @@ test('whole numbers past 64 bits are inferred as decimals, as in Spark', async (
     Number('12345678901234567890'),
     1e39,
   ]);
+});
+
+test.each([DATE, TIMESTAMP])('a word is no $kind', async (type) => {
+  const job = await jobWith({ 'a.json': '{"at":"epoch"}\n{"at":"infinity"}' });
+  const schema = [field('at', type)];
+  expect(await read(job, 'a.json', SPARK_JSON, { schema })).toEqual([{ at: null }, { at: null }]);
+  await expect(read(job, 'a.json', DATASET_JSON, { schema })).rejects.toThrow('epoch');
 });
 
 test('a schema reads numbers into string fields, and truncates fractions', async () => {

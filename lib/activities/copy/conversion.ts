@@ -1,4 +1,5 @@
 import { InvalidError, UnsupportedError } from '../../core/errors.ts';
+import { withoutDateWords } from '../../engine/duckdb/syntax.ts';
 import { duckDbCall } from '../../formats/text/typing.ts';
 import { valueText } from '../../formats/text/value-text.ts';
 import { dateTokens, formatDotNetDate } from '../../pipeline/expression/dotnet-date.ts';
@@ -110,7 +111,7 @@ export function converted(value: Expr, type: DataType, conversion: Conversion): 
   }
   return duckDbCall(type, [value], ([operand], sql) =>
     sql.share(operand, (shared) => {
-      if (from.kind === 'string') return fromText(`trim(${shared})`, type, conversion, sql);
+      if (from.kind === 'string') return parsed(shared, type, conversion, sql);
       // By way of its shortest text, or 1.1 would become 1.100000000000000128.
       if (isFloating(from) && type.kind === 'decimal')
         return `TRY_CAST(CAST(${shared} AS VARCHAR) AS ${sql.type(type)})`;
@@ -144,6 +145,31 @@ function toText(value: Expr, { booleanAsNumber, culture, formats }: Conversion):
   );
 }
 
+/** Most text is already in the engine's own form, which is far cheaper to recognise than to clean. */
+function parsed(text: string, type: DataType, conversion: Conversion, sql: SqlContext): string {
+  const general = fromText(`trim(${text})`, type, conversion, sql);
+  const cast = `TRY_CAST(${text} AS ${sql.type(type)})`;
+  const isPlain = plainTest(text, cast, type, conversion);
+  return isPlain ? `CASE WHEN ${isPlain} THEN ${cast} ELSE ${general} END` : general;
+}
+
+function plainTest(
+  text: string,
+  cast: string,
+  type: DataType,
+  { culture, formats }: Conversion,
+): string | undefined {
+  if (isIntegral(type)) return `${cast}::VARCHAR = ${text}`;
+  if (isNumeric(type))
+    return cultureOf(culture).decimal === '.'
+      ? String.raw`regexp_full_match(${text}, '-?\d+(\.\d+)?')`
+      : undefined;
+  const isDated = type.kind === 'date' || isTimestamp(type);
+  if (!isDated || formats[type.kind] || formats.timestamp_ntz) return undefined;
+  // The engine also prints 'infinity', and years of other lengths.
+  return `${text} LIKE '____-__-__%' AND ${cast}::VARCHAR = ${text}`;
+}
+
 function fromText(text: string, type: DataType, conversion: Conversion, sql: SqlContext): string {
   const castIf = (pattern: string, source = text): string =>
     `CASE WHEN regexp_full_match(${text}, ${sql.text(pattern)}) THEN TRY_CAST(${source} AS ${sql.type(type)}) END`;
@@ -166,12 +192,12 @@ function timeFromText(
   sql: SqlContext,
 ): string {
   const format = formats[type.kind] ?? (type.kind === 'time' ? undefined : formats.timestamp_ntz);
-  const microseconds = String.raw`regexp_replace(${text}, '(\.\d{6})\d+', '\1')`;
-  const parsed = (patterns: readonly string[]): string =>
+  const microseconds = String.raw`regexp_replace(${withoutDateWords(text)}, '(\.\d{6})\d+', '\1')`;
+  const read = (patterns: readonly string[]): string =>
     `try_strptime(${microseconds}, [${patterns.map((pattern) => sql.text(pattern))}])::TIMESTAMP`;
   const as = (timestamp: string): string => `CAST(${timestamp} AS ${sql.type(type)})`;
-  if (format) return as(parsed([strptimeFormat(format)]));
-  if (type.kind === 'time') return `TRY_CAST(${text} AS TIME)`;
+  if (format) return as(read([strptimeFormat(format)]));
+  if (type.kind === 'time') return `TRY_CAST(${withoutDateWords(text)} AS TIME)`;
   const { dateOrder } = cultureOf(culture);
   const shortYears = dateOrder.map((part) => part.replace('Y', 'y'));
   const days = [
@@ -179,7 +205,7 @@ function timeFromText(
     ...NAMED_MONTHS,
   ];
   const iso = String.raw`CASE WHEN regexp_matches(${text}, ':\d\d(\.\d+)? ?[+-]\d\d:?\d\d$') THEN TRY_CAST(regexp_replace(${text}, ' ([+-])', '\1') AS TIMESTAMPTZ)::TIMESTAMP ELSE TRY_CAST(${text} AS TIMESTAMP) END`;
-  const local = parsed(days.flatMap((day) => CLOCKS.map((clock) => day + clock)));
+  const local = read(days.flatMap((day) => CLOCKS.map((clock) => day + clock)));
   return as(String.raw`CASE WHEN regexp_matches(${text}, '^\d{4}[-/]') THEN ${iso} ELSE ${local} END`);
 }
 

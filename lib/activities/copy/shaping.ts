@@ -9,6 +9,7 @@ import { and, coalesce, convert, fail, isNotNull, isNull } from '../../plan/oper
 import type { Relation } from '../../plan/relations.ts';
 import * as types from '../../plan/types.ts';
 import { type DataType, type Field, isNested, STRING, typeName } from '../../plan/types.ts';
+import { rewrite } from '../../plan/walk.ts';
 import type { Job } from '../../runtime/job.ts';
 import { type Conversion, conversionAdvice, converted, UNSIZED_DECIMAL } from './conversion.ts';
 import type { CopyLog } from './log.ts';
@@ -46,12 +47,13 @@ export async function shapeRows(
       { name: DOCUMENT_FIELD.name, expr: withMembers(records.document, records.columns) },
     ]);
   }
-  const { rows, outputs } = mapRecords(records, translator, flatten && shape.kind !== 'documents');
+  const { rows: mapped, outputs } = mapRecords(records, translator, flatten && shape.kind !== 'documents');
   const byPosition = records.areUnnamed && translator.mappings.length === 0;
-  const shaped = outputs.map((output, index) => {
+  const conversions = outputs.map((output, index) => {
     const column = shape.table && tableColumn(shape.table, output, byPosition ? index : undefined);
     return shapeValue(output, column, shape, translator.conversion);
   });
+  const [rows, shaped] = computedOnce(mapped, conversions);
   const final = (values: readonly Output[]) =>
     shape.kind === 'documents'
       ? [{ name: DOCUMENT_FIELD.name, expr: jsonText(documentOf(values), COPY_JSON) }]
@@ -71,6 +73,26 @@ export async function shapeRows(
     for (const [row, reason] of batch) skipTo.skipped(String(row), String(reason));
   }
   return project(filter(rows, isNull(problem)), final(shaped));
+}
+
+/** Makes columns of the values, since each check of one would otherwise convert it again. */
+function computedOnce(input: Relation, all: readonly Shaped[]): [Relation, readonly Shaped[]] {
+  const checked = all.filter(({ problems }) => problems.length > 0);
+  if (checked.length === 0) return [input, all];
+  const rows = project(input, [
+    ...input.columns,
+    ...checked.map(({ value }) => ({ name: 'value', expr: value })),
+  ]);
+  const columns = new Map(
+    checked.map((shaped, index) => [shaped, rows.columns[input.columns.length + index]]),
+  );
+  const reusing = (shaped: Shaped): Shaped => {
+    const reuse = (expr: Expr): Expr =>
+      rewrite(expr, (part) => (part === shaped.value ? columns.get(shaped) : undefined));
+    const problems = shaped.problems.map(({ when, value }) => ({ when: reuse(when), value: reuse(value) }));
+    return { ...shaped, value: reuse(shaped.value), problems };
+  };
+  return [rows, all.map(reusing)];
 }
 
 function failing({ path, value, problems }: Shaped): Output {

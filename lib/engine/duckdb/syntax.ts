@@ -68,3 +68,8 @@ function nestedSql(items: readonly Value[], type: DataType): string {
   const entries = items as readonly (readonly [Value, Value])[];
   return `(MAP {${entries.map(([key, value]) => `${literalSql(key, type.key)}: ${literalSql(value, type.value)}`).join(', ')}})`;
 }
+
+/** DuckDB takes words such as `epoch` and `infinity` for dates. In brackets, they fail to parse like any other. */
+export function withoutDateWords(text: string): string {
+  return `CASE WHEN regexp_matches(${text}, '[0-9]') THEN ${text} ELSE '(' || ${text} || ')' END`;
+}

@@ -1,4 +1,5 @@
 import { MyelinError, present } from '../../core/errors.ts';
+import { withoutDateWords } from '../../engine/duckdb/syntax.ts';
 import { project, setOperation, values } from '../../plan/build.ts';
 import { type Column, call, caseWhen, type Expr, literal } from '../../plan/expressions.ts';
 import { cast } from '../../plan/functions/cast.ts';
@@ -157,8 +158,10 @@ const US_FORMS = ['%m/%d/%Y %I:%M:%S %p', '%m/%d/%Y %H:%M:%S', '%m/%d/%Y %H:%M',
 /** ISO 8601 with or without an offset, a time of day on 1970-01-01, or the US forms that Power BI writes. */
 const PARSE_INSTANT: PlanFunction = {
   name: 'cdm_instant',
-  duckdb: ([text], sql) =>
-    `coalesce(try_strptime(${text}, [${US_FORMS.map((form) => sql.text(form))}]), TRY_CAST(${text} AS TIMESTAMPTZ)::TIMESTAMP, DATE '1970-01-01' + TRY_CAST(${text} AS TIME))`,
+  duckdb: ([given], sql) => {
+    const text = withoutDateWords(given);
+    return `coalesce(try_strptime(${text}, [${US_FORMS.map((form) => sql.text(form))}]), TRY_CAST(${text} AS TIMESTAMPTZ)::TIMESTAMP, DATE '1970-01-01' + TRY_CAST(${text} AS TIME))`;
+  },
   spark: ([text]) =>
     `coalesce(try_to_timestamp(${text}, 'M/d/y[ h:mm:ss a][ H:mm[:ss]]'), try_cast('1970-01-01 ' || ${text} AS TIMESTAMP), try_cast(${text} AS TIMESTAMP))`,
 };

@@ -1,4 +1,4 @@
-import { quoteName, quoteText, typeSql } from '../../engine/duckdb/syntax.ts';
+import { quoteName, quoteText, typeSql, withoutDateWords } from '../../engine/duckdb/syntax.ts';
 import { type DataType, isFloating, isIntegral, isTimestamp } from '../../plan/types.ts';
 
 /** How values become a type: DuckDB parses them as `stored`, and `convert` does the rest. */
@@ -10,9 +10,8 @@ export type LeafRules = (type: DataType) => Leaf;
 
 function fromText(sql: string, type: DataType, cast: string): string {
   if (type.kind === 'binary') return `${cast === 'CAST' ? '' : 'try'}(from_base64(${sql}))`;
-  return isTimestamp(type)
-    ? `${cast}(${sql} AS TIMESTAMPTZ)::TIMESTAMP`
-    : `${cast}(${sql} AS ${typeSql(type)})`;
+  if (isTimestamp(type)) return `${cast}(${withoutDateWords(sql)} AS TIMESTAMPTZ)::TIMESTAMP`;
+  return `${cast}(${type.kind === 'date' ? withoutDateWords(sql) : sql} AS ${typeSql(type)})`;
 }
 
 /** For inferred types, which every value is known to fit. */
@@ -25,7 +24,7 @@ export const COERCING: LeafRules = (type) => {
     return { stored, convert: (sql) => `trunc(${sql})::${typeSql(type)}` };
   }
   // A decimal goes by way of text, or 1.1 would become 1.100000000000000128.
-  if (type.kind !== 'binary' && type.kind !== 'decimal' && !isTimestamp(type)) return EXACT(type);
+  if (!['binary', 'decimal', 'date'].includes(type.kind) && !isTimestamp(type)) return EXACT(type);
   return { stored: 'VARCHAR', convert: (sql) => fromText(sql, type, 'CAST') };
 };
 
