@@ -1,5 +1,6 @@
 import { present } from '../core/errors.ts';
 import { type Call, type CallModifiers, call, type Expr, FALSE, literal, TRUE } from './expressions.ts';
+import { orderKeySql } from './nested-order.ts';
 import type { PlanFunction, SqlTemplate } from './plan-function.ts';
 import { BOOLEAN, type DataType, INTEGER, LONG, STRING, sameType } from './types.ts';
 
@@ -13,13 +14,23 @@ function infix(operator: string): PlanFunction {
   return portable(operator, (args) => args.join(` ${operator} `));
 }
 
+function ordering(operator: string): PlanFunction {
+  return {
+    ...infix(operator),
+    duckdb: (args, sql) =>
+      sql.call.args
+        .map(({ type }, index) => orderKeySql(present(args[index]), type, sql))
+        .join(` ${operator} `),
+  };
+}
+
 export const COMPARISONS = {
   '=': infix('='),
   '<>': infix('<>'),
-  '<': infix('<'),
-  '<=': infix('<='),
-  '>': infix('>'),
-  '>=': infix('>='),
+  '<': ordering('<'),
+  '<=': ordering('<='),
+  '>': ordering('>'),
+  '>=': ordering('>='),
   '<=>': portable('<=>', ([a, b]) => `${a} IS NOT DISTINCT FROM ${b}`),
 } as const;
 export type Comparison = keyof typeof COMPARISONS;

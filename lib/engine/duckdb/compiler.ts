@@ -1,7 +1,8 @@
 import { present } from '../../core/errors.ts';
-import { type Call, type Column, type Expr, newColumn } from '../../plan/expressions.ts';
+import { type Call, type Column, call, type Expr, newColumn, type SortKey } from '../../plan/expressions.ts';
+import { orderKeySql, ordersDifferently } from '../../plan/nested-order.ts';
 import { conjuncts } from '../../plan/operators.ts';
-import type { NativeFunction, SqlTemplate } from '../../plan/plan-function.ts';
+import type { NativeFunction, PlanFunction, SqlTemplate } from '../../plan/plan-function.ts';
 import type { Distinct, Project, Range, Relation, Scan, Unnest } from '../../plan/relations.ts';
 import type { DataType } from '../../plan/types.ts';
 import type { Value } from '../../plan/values.ts';
@@ -87,6 +88,11 @@ function withoutVolatileWindowKeys(projection: Project): Project {
   };
 }
 
+const ORDER_KEY: PlanFunction = {
+  name: 'order_key',
+  duckdb: ([value], sql) => orderKeySql(value, sql.call.type, sql),
+};
+
 class DuckDbCompiler extends SqlCompiler {
   readonly #opened: ReadonlyMap<Scan, string>;
   readonly #nameNative: NativeNamer;
@@ -105,6 +111,14 @@ class DuckDbCompiler extends SqlCompiler {
     );
     this.#depth--;
     return sql;
+  }
+
+  protected override sortKeys(keys: readonly SortKey[]): string {
+    return super.sortKeys(
+      keys.map((key) =>
+        ordersDifferently(key.expr.type) ? { ...key, expr: call(ORDER_KEY, [key.expr], key.expr.type) } : key,
+      ),
+    );
   }
 
   protected type(type: DataType): string {

@@ -1,4 +1,5 @@
 import { call, type Expr, FALSE, TRUE } from '../../expressions.ts';
+import { orderKeySql, pickedSql } from '../../nested-order.ts';
 import { countRows } from '../../operators.ts';
 import type { PlanFunction, SqlContext, SqlTemplate } from '../../plan-function.ts';
 import { arrayType, BOOLEAN, type DataType, DOUBLE, INTEGER, isIntegral, LONG } from '../../types.ts';
@@ -93,6 +94,18 @@ function collect(distinct: boolean): Definition {
   );
 }
 
+function extreme(name: string): Definition {
+  return aggregate([ORDERED], firstType, (args, sql) =>
+    pickedSql(args, sql, (values) => sql.aggregate(name, values)),
+  );
+}
+
+function atExtreme(name: string): Definition {
+  return aggregate([ANY, ORDERED], firstType, ([value, key], sql) =>
+    sql.aggregate(name, [value, orderKeySql(key, argumentType(sql, 1), sql)]),
+  );
+}
+
 const FRACTIONS = rule('a fraction or an array of them', (arg) =>
   implicitCast(arg, arg.type.kind === 'array' ? arrayType(DOUBLE, false) : DOUBLE),
 );
@@ -126,10 +139,10 @@ export const AGGREGATES: Definitions = {
   avg: AVERAGE,
   mean: 'avg',
   try_avg: { ...AVERAGE },
-  min: aggregate([ORDERED], firstType, 'min'),
-  max: aggregate([ORDERED], firstType, 'max'),
-  min_by: aggregate([ANY, ORDERED], firstType, 'arg_min_null'),
-  max_by: aggregate([ANY, ORDERED], firstType, 'arg_max_null'),
+  min: extreme('min'),
+  max: extreme('max'),
+  min_by: atExtreme('arg_min_null'),
+  max_by: atExtreme('arg_max_null'),
   first: edge('first'),
   first_value: 'first',
   any_value: 'first',

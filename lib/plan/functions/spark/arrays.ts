@@ -1,5 +1,6 @@
 import { present } from '../../../core/errors.ts';
 import { type Expr, literal } from '../../expressions.ts';
+import { arrangedSql } from '../../nested-order.ts';
 import type { SqlContext, SqlTemplate } from '../../plan-function.ts';
 import {
   arrayType,
@@ -230,13 +231,13 @@ export const ARRAYS: Definitions = {
     takes: [ARRAY],
     returns: ([array]) => elementOf(array).type,
     nullable: true,
-    duckdb: calls('list_min'),
+    duckdb: ([list], sql) => arrangedSql(list, sql, 'element', (items) => `list_min(${items})`),
   },
   array_max: {
     takes: [ARRAY],
     returns: ([array]) => elementOf(array).type,
     nullable: true,
-    duckdb: calls('list_max'),
+    duckdb: ([list], sql) => arrangedSql(list, sql, 'element', (items) => `list_max(${items})`),
   },
   array_join: {
     takes: [arrayType(STRING), STRING],
@@ -260,9 +261,14 @@ export const ARRAYS: Definitions = {
     takes: [ARRAY],
     optional: [constant(BOOLEAN)],
     returns: firstType,
-    duckdb: repeating(
-      ([list, ascending = 'TRUE']) =>
-        `list_sort(${list}, if(${ascending}, 'ASC', 'DESC'), if(${ascending}, 'NULLS FIRST', 'NULLS LAST'))`,
+    duckdb: repeating(([list, ascending = 'TRUE'], sql) =>
+      arrangedSql(
+        list,
+        sql,
+        'list',
+        (items) =>
+          `list_sort(${items}, if(${ascending}, 'ASC', 'DESC'), if(${ascending}, 'NULLS FIRST', 'NULLS LAST'))`,
+      ),
     ),
   },
   shuffle: {

@@ -1,5 +1,6 @@
 import { present } from '../../../core/errors.ts';
 import type { Expr } from '../../expressions.ts';
+import { arrangedSql } from '../../nested-order.ts';
 import type { SqlContext, SqlTemplate } from '../../plan-function.ts';
 import { arrayType, BOOLEAN, INTEGER, mapType, sameType, typeName } from '../../types.ts';
 import { cast } from '../cast.ts';
@@ -140,7 +141,12 @@ export const HIGHER_ORDER: Definitions = {
     }),
   },
   array_sort: [
-    { takes: [ARRAY], returns: firstType, duckdb: ([list]) => `list_sort(${list}, 'ASC', 'NULLS LAST')` },
+    {
+      takes: [ARRAY],
+      returns: firstType,
+      duckdb: ([list], sql) =>
+        arrangedSql(list, sql, 'list', (items) => `list_sort(${items}, 'ASC', 'NULLS LAST')`),
+    },
     {
       takes: [ARRAY, lambdaOf(([array]) => [elementOf(array), elementOf(array)])],
       returns: firstType,

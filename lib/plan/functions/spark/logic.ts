@@ -1,11 +1,12 @@
 import { present } from '../../../core/errors.ts';
 import { caseWhen, type Expr, literal } from '../../expressions.ts';
+import { pickedSql } from '../../nested-order.ts';
 import * as operators from '../../operators.ts';
 import { BOOLEAN, DOUBLE, NULL, STRING } from '../../types.ts';
 import { comparable, implicitCast, unify } from '../coercion.ts';
 import { type Arguments, type Definition, type Definitions, typeMismatch } from '../definition.ts';
 import { ANY, firstType, keeping, ORDERED } from '../parameters.ts';
-import { calls, repeating } from '../templates.ts';
+import { repeating } from '../templates.ts';
 
 const UNTYPED_NULL = literal(null, NULL);
 const FLOATING = keeping(['float'], DOUBLE);
@@ -40,7 +41,7 @@ function extreme(name: string): Definition {
     coerce: (args) => unify(args, name, false),
     returns: firstType,
     nullable: (args) => args.every((arg) => arg.nullable),
-    duckdb: calls(name),
+    duckdb: (args, sql) => pickedSql(args, sql, (values) => `${name}(${values.join(', ')})`),
   };
 }
 
