@@ -22,7 +22,7 @@ import { writeDataFiles } from './data-files.ts';
 import { checkRemovable, checkWritable } from './features.ts';
 import { reshape } from './metadata.ts';
 import { ROWS_PER_FILE, scanSql } from './scan.ts';
-import { mergeFields, type TableField } from './schema.ts';
+import { type TableField, withNewFields } from './schema.ts';
 import type { Snapshot } from './snapshot.ts';
 import type { Commit, CommitResult, DeltaTable } from './table.ts';
 
@@ -109,7 +109,7 @@ export function merge(target: ChangeTarget, source: Relation, on: Expr, clauses:
 
 /**
  * Updates, deletes and inserts in one commit. `build` runs again if another writer commits first.
- * `addColumns` evolves the schema: those that the table lacks are added before `build` sees it.
+ * `addColumns` evolves the schema: the columns and nested fields that the table lacks are added before `build` sees it.
  */
 export function changeDelta(
   table: DeltaTable,
@@ -119,10 +119,7 @@ export function changeDelta(
 ): Promise<CommitResult> {
   return table.commit(async (found) => {
     const base = found ?? table.missing();
-    const added = addColumns.filter(
-      ({ name }) => !base.fields.some((known) => known.name.toLowerCase() === name.toLowerCase()),
-    );
-    const { actions, snapshot } = reshape(base, { fields: mergeFields(base.fields, added, true) });
+    const { actions, snapshot } = reshape(base, { fields: withNewFields(base.fields, addColumns) });
     const commit = await changeActions(table, snapshot, build);
     const { numTargetRowsUpdated = 0, numTargetRowsDeleted = 0 } = commit.metrics ?? {};
     // Outside a merge, Delta's history has other names for the counts.

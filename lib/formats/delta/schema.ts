@@ -175,6 +175,24 @@ export function mergeFields(
   return [...kept, ...added.map(nullableField)];
 }
 
+/** The table's fields, with the incoming ones that it lacks at any depth. Those that it has keep their types. */
+export function withNewFields(table: readonly TableField[], incoming: readonly Field[]): TableField[] {
+  const kept = table.map((field) => {
+    const match = incoming.find(({ name }) => sameName(name, field.name));
+    return match ? { ...field, type: withNewMembers(field.type, match.type) } : field;
+  });
+  const added = incoming.filter(({ name }) => !table.some((field) => sameName(field.name, name)));
+  return [...kept, ...added.map(nullableField)];
+}
+
+function withNewMembers(table: DataType, incoming: DataType): DataType {
+  if (table.kind === 'null') return nullableType(incoming);
+  if (table.kind === 'struct' && incoming.kind === 'struct')
+    return structType(withNewFields(table.fields, incoming.fields));
+  if (table.kind !== 'array' || incoming.kind !== 'array') return table;
+  return { ...table, element: withNewMembers(table.element, incoming.element) };
+}
+
 const INTEGRALS = ['byte', 'short', 'integer', 'long'];
 
 function mergeTypes(table: DataType, incoming: DataType, evolve: boolean, name: string): DataType {

@@ -198,13 +198,13 @@ class ChangeBinder {
   async #mergeValues(action: MergeAction, scope: Scope, source: Rows): Promise<Clause['values']> {
     if (action.kind === 'delete') return undefined;
     if (action.kind === 'update')
-      return action.assignments ? this.#assigned(action.assignments, scope) : this.#copied(source);
+      return action.assignments ? this.#assigned(action.assignments, scope) : this.#copied(source, 'update');
     const { values: nodes } = action;
     const names = action.columns ?? (this.#through && visibleEntries(this.#through).map(({ name }) => name));
     const columns =
       this.#target && columnsNamed(this.#target.columns, names && this.#ownNames(names), this.#rules);
     if (columns && nodes) checkValueCount(columns, nodes.length);
-    const values = nodes ? await this.#values(nodes, columns, scope) : await this.#copied(source);
+    const values = nodes ? await this.#values(nodes, columns, scope) : await this.#copied(source, 'insert');
     for (const [index, column] of this.#target?.columns.entries() ?? []) {
       if (!values.has(index))
         values.set(index, await stored(this.#rules, await this.#rules.defaultOf(column), column));
@@ -212,11 +212,12 @@ class ChangeBinder {
     return values;
   }
 
-  async #copied(source: Rows): Promise<Map<number, Expr>> {
+  async #copied(source: Rows, action: 'update' | 'insert'): Promise<Map<number, Expr>> {
     const values = new Map<number, Expr>();
     for (const [index, column] of this.#target?.columns.entries() ?? []) {
       const entry = findEntry(source.entries, [], column.name);
-      if (entry) values.set(index, await stored(this.#rules, entry.expr, column));
+      const current = action === 'update' ? column : undefined;
+      if (entry) values.set(index, await stored(this.#rules, entry.expr, column, current));
       else if (!this.#target?.evolves && !source.open) throw unknownColumn(scopeOf(source), [column.name]);
     }
     return values;

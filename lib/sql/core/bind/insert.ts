@@ -14,8 +14,8 @@ import { derive, UNKNOWN } from './unknown.ts';
 
 /** How a dialect puts values into a table's columns. */
 export interface StoreRules {
-  /** The value in the column's type, or an error where the dialect refuses the conversion. */
-  store(value: Expr, column: Field): Expr;
+  /** The value in the column's type, or an error where the dialect refuses the conversion. `current` has what a struct leaves out. */
+  store(value: Expr, column: Field, current?: Expr): Expr;
   /** For DEFAULT, and for a column that an insert leaves out. */
   defaultOf(column: Field): Expr | Promise<Expr>;
   /** Columns that an insert without a column list passes over, such as IDENTITY. */
@@ -26,8 +26,8 @@ export function isDefault(node: Expression): boolean {
   return node.kind === 'call' && node.name === 'default';
 }
 
-export function stored(rules: StoreRules, value: Expr, column: Field): Promise<Expr> {
-  return derive([value], () => rules.store(value, column));
+export function stored(rules: StoreRules, value: Expr, column: Field, current?: Expr): Promise<Expr> {
+  return derive([value], () => rules.store(value, column, current));
 }
 
 /** The columns that a statement names, or with no names those that it must give. */

@@ -14,7 +14,7 @@ import type { Insert } from '../../core/syntax/changes.ts';
 import { operation } from '../../core/syntax/expressions.ts';
 import { queryOf } from '../../core/syntax/queries.ts';
 import { frameSource } from '../analysis/semantics.ts';
-import { STORE_RULES, STRICT_STORE_RULES } from '../analysis/store.ts';
+import { changeRules, insertRules } from '../analysis/store.ts';
 import type { SparkSession } from '../session.ts';
 import { Options, type OptionValues, overwritesDynamically } from '../sources/data-source.ts';
 import { deltaWriteOptions, mergesSchema, rowCondition } from '../sources/delta.ts';
@@ -111,7 +111,7 @@ export async function insertRows(
   const { job, conf } = session;
   const table = await session.catalog.table(insert.target.name);
   const { fields, partitionBy } = await shapeOf(job, table);
-  const rules = table.provider === 'delta' ? STORE_RULES : STRICT_STORE_RULES;
+  const rules = insertRules(insert, table.provider);
   const rows = await session.prepare(await bindInsert(binder, insert, fields, rules));
   const context = { job, conf, options: new Options({ ...table.options, ...options }) };
   const mode = insert.overwrite ? 'overwrite' : 'append';
@@ -150,13 +150,13 @@ export async function changeRows(
 ): Promise<CommitResult> {
   const table = await session.catalog.table(statement.target.name);
   const operationName = statement.kind.toUpperCase();
-  const evolves = mergesSchema({ ...session, options: new Options() });
+  const evolves = statement.kind === 'merge' && mergesSchema({ ...session, options: new Options() });
   const build = async (target: ChangeTarget): Promise<Change> => {
     const change = await bindChange(
       newBinder(),
       statement,
       { ...target, qualifier: table.qualifier, evolves },
-      STORE_RULES,
+      changeRules(evolves),
     );
     return { ...change, rows: await session.prepare(change.rows) };
   };

@@ -5,7 +5,7 @@ import { parseChange } from '../../core/parse/changes.ts';
 import type { Parser } from '../../core/parse/parser.ts';
 import { parseCommonTables } from '../../core/parse/queries.ts';
 import type { Insert } from '../../core/syntax/changes.ts';
-import { STORE_RULES } from '../analysis/store.ts';
+import { changeRules, insertRules } from '../analysis/store.ts';
 import { insertRows } from '../catalog/write-table.ts';
 import { action, type Command, result } from './command.ts';
 
@@ -22,7 +22,7 @@ export function parseRowStatement(parser: Parser): Command {
 function insertCommand(insert: Insert): Command {
   return {
     ...action(({ session, binder }) => session.writing(() => insertRows(session, binder(), insert))),
-    check: (binder) => bindInsert(binder, insert, undefined, STORE_RULES),
+    check: (binder) => bindInsert(binder, insert, undefined, insertRules(insert)),
   };
 }
 
@@ -45,6 +45,6 @@ function changeCommand(statement: RowChange): Command {
       };
       return result(columns, [counts.map((count = 0) => BigInt(count))]);
     },
-    check: (binder) => checkChange(binder, statement, STORE_RULES),
+    check: (binder) => checkChange(binder, statement, changeRules()),
   };
 }
