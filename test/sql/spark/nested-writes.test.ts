@@ -69,3 +69,33 @@ test('a MERGE that evolves the schema adds fields, and SET * keeps those that th
   ]);
   expect(await after(`${merge} s = u.s`)).toEqual([{ ...FIRST_ROW, s: given }]);
 });
+
+test.each([
+  ['UPDATE t SET s.a = s.b, s.b = s.a', { a: 2, b: 1 }],
+  ["UPDATE t SET s = NULL; UPDATE t SET t.s.a = '5'", { a: 5 }],
+  [
+    'MERGE INTO t USING (SELECT 1 id) s ON t.id = s.id WHEN MATCHED THEN UPDATE SET s.a = 7, t.s.b = s.id',
+    { a: 7, b: 1 },
+  ],
+  [
+    `${AUTO_MERGE}; MERGE INTO t USING (SELECT 1 id, named_struct('a', 10, 'z', 30) s) u ON t.id = u.id WHEN MATCHED THEN UPDATE SET s.z = u.s.z`,
+    { ...ORIGINAL, z: 30 },
+  ],
+])('%s sets single fields', async (script, s) => {
+  expect(await after(script)).toEqual([{ ...FIRST_ROW, s }]);
+});
+
+test('a deep field is not taken for the column of the same name', async () => {
+  const rows = await after(`
+    CREATE OR REPLACE TABLE t USING delta AS SELECT 1 id, named_struct('b', named_struct('id', 2)) s;
+    UPDATE t SET s.b.id = 9`);
+  expect(rows).toEqual([{ id: 1, s: { b: { id: 9 } } }]);
+});
+
+test.each([
+  ['s.a = 5, s = s', "'s.a' is given a value twice"],
+  ['s.z = 5', "no field 'z'"],
+  ['r.a = 5', "Only a struct's fields can be set"],
+])('SET %s is refused', async (assignments, message) => {
+  await expect(after(`UPDATE t SET ${assignments}`)).rejects.toThrow(message);
+});

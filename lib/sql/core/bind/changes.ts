@@ -1,4 +1,4 @@
-import { InvalidError, present, UnsupportedError } from '../../../core/errors.ts';
+import { InvalidError, present } from '../../../core/errors.ts';
 import { sameName } from '../../../core/names.ts';
 import { type Change, type ChangeTarget, type Clause, merge } from '../../../formats/delta/change.ts';
 import { filter, project } from '../../../plan/build.ts';
@@ -29,6 +29,7 @@ import {
   aliased,
   type Entry,
   findEntry,
+  lookUp,
   type Rows,
   type Scope,
   scopeOf,
@@ -68,6 +69,23 @@ export async function checkChange(
 ): Promise<void> {
   await new ChangeBinder(binder, rules).bind(statement);
   await checkOutput(binder, statement.output);
+}
+
+/** An assignment to a field inside one of the table's columns. */
+interface FieldAssignment {
+  readonly assignment: Assignment;
+  readonly column: Column;
+  readonly index: number;
+  readonly path: readonly string[];
+}
+
+function checkDisjoint(paths: readonly (readonly string[])[]): void {
+  for (const path of paths) {
+    const isCovered = paths.some(
+      (other) => other !== path && other.every((part, index) => sameName(part, path[index] ?? '')),
+    );
+    if (isCovered) throw new InvalidError('DuplicateColumn', `'${path.join('.')}' is given a value twice.`);
+  }
 }
 
 class ChangeBinder {
@@ -149,7 +167,7 @@ class ChangeBinder {
     const scope = scopeOf(rows, outer);
     const condition = where ? await bindRowCondition(this.#binder, where, scope, 'WHERE') : TRUE;
     const values =
-      statement.kind === 'update' ? await this.#assigned(statement.assignments, scope) : undefined;
+      statement.kind === 'update' ? await this.#assigned(statement.assignments, scope, rows) : undefined;
     // An outer join may give rows that are not the table's.
     const isOwn = this.#target && (from || this.#through) ? [isNotNull(this.#target.rowId)] : [];
     const chosen = await sortAndLimit(
@@ -181,7 +199,7 @@ class ChangeBinder {
           located(clause, async () => ({
             action: clause.action.kind,
             when: clause.condition && (await bindRowCondition(this.#binder, clause.condition, scope, 'WHEN')),
-            values: await this.#mergeValues(clause.action, scope, source),
+            values: await this.#mergeValues(clause.action, scope, source, target),
           })),
       );
     const matched = await clauses('matched', both);
@@ -195,10 +213,17 @@ class ChangeBinder {
     };
   }
 
-  async #mergeValues(action: MergeAction, scope: Scope, source: Rows): Promise<Clause['values']> {
+  async #mergeValues(
+    action: MergeAction,
+    scope: Scope,
+    source: Rows,
+    target: Rows,
+  ): Promise<Clause['values']> {
     if (action.kind === 'delete') return undefined;
     if (action.kind === 'update')
-      return action.assignments ? this.#assigned(action.assignments, scope) : this.#copied(source, 'update');
+      return action.assignments
+        ? this.#assigned(action.assignments, scope, target)
+        : this.#copied(source, 'update');
     const { values: nodes } = action;
     const names = action.columns ?? (this.#through && visibleEntries(this.#through).map(({ name }) => name));
     const columns =
@@ -223,20 +248,48 @@ class ChangeBinder {
     return values;
   }
 
-  #assigned(assignments: readonly Assignment[], scope: Scope): Promise<Map<number, Expr>> {
-    const names = assignments.map(({ column, at }) => {
-      const parent = column.at(-2) ?? '';
-      if (this.#target?.columns.some(({ name, type }) => type.kind === 'struct' && sameName(name, parent))) {
-        throw new UnsupportedError('assigning to a field of a struct column', { at });
-      }
-      return present(column.at(-1));
-    });
+  async #assigned(
+    assignments: readonly Assignment[],
+    scope: Scope,
+    target: Rows,
+  ): Promise<Map<number, Expr>> {
+    const ofFields = assignments.flatMap((assignment) => this.#fieldAssignment(assignment, target) ?? []);
+    const whole = assignments.filter(
+      (assignment) => !ofFields.some((nested) => nested.assignment === assignment),
+    );
+    const names = whole.map(({ column }) => present(column.at(-1)));
     const columns = this.#target && columnsNamed(this.#target.columns, this.#ownNames(names), this.#rules);
-    return this.#values(
-      assignments.map(({ value }) => value),
+    checkDisjoint([
+      ...names.map((name) => [name]),
+      ...ofFields.map(({ column, path }) => [column.name, ...path]),
+    ]);
+    const values = await this.#values(
+      whole.map(({ value }) => value),
       columns,
       scope,
     );
+    for (const { assignment, column, index, path } of ofFields) {
+      await located(assignment, async () => {
+        const value = refuseAggregates(
+          await this.#binder.expression(assignment.value, scope),
+          'a value to store',
+        );
+        values.set(
+          index,
+          present(this.#rules.storeField?.(values.get(index) ?? column, column, path, value)),
+        );
+      });
+    }
+    return values;
+  }
+
+  #fieldAssignment(assignment: Assignment, target: Rows): FieldAssignment | undefined {
+    if (!this.#target || !this.#rules.storeField) return undefined;
+    const match = lookUp(scopeOf(target), assignment.column, true);
+    if (!match || match === 'unknown' || match.fields.length === 0) return undefined;
+    const { columns } = this.#target;
+    const index = columns.findIndex(({ name }) => sameName(name, match.entry.name));
+    return { assignment, column: present(columns[index]), index, path: match.fields };
   }
 
   async #values(

@@ -16,6 +16,8 @@ import { derive, UNKNOWN } from './unknown.ts';
 export interface StoreRules {
   /** The value in the column's type, or an error where the dialect refuses the conversion. `current` has what a struct leaves out. */
   store(value: Expr, column: Field, current?: Expr): Expr;
+  /** The column's value with the field at this path set. Only for a dialect that has structs. */
+  storeField?(struct: Expr, column: Field, path: readonly string[], value: Expr): Expr;
   /** For DEFAULT, and for a column that an insert leaves out. */
   defaultOf(column: Field): Expr | Promise<Expr>;
   /** Columns that an insert without a column list passes over, such as IDENTITY. */

@@ -26,7 +26,7 @@ export function extract(operand: Expr, key: Expr): Expr {
   ]);
 }
 
-function fieldIndex(fields: readonly Field[], name = ''): number {
+export function fieldIndex(fields: readonly Field[], name = ''): number {
   const names = fields.map((member) => member.name);
   const index = names.findIndex((known) => sameName(known, name));
   if (index >= 0) return index;

@@ -16,6 +16,7 @@ import {
 } from '../../../plan/types.ts';
 import type { StoreRules } from '../../core/bind/insert.ts';
 import type { Insert } from '../../core/syntax/changes.ts';
+import { fieldIndex } from './extract.ts';
 import { structOf } from './generators.ts';
 
 /** For each field that the table wants, the place of the given field that fills it, or -1. Undefined if they do not pair. */
@@ -134,8 +135,39 @@ export function insertRules(insert: Insert, provider = 'delta'): StoreRules {
   };
 }
 
+/** Setting a field of a null struct makes the struct, as in Delta. */
+function storeField(
+  struct: Expr,
+  column: Field,
+  [name, ...inner]: readonly string[],
+  value: Expr,
+  pairings: Pairings,
+): Expr {
+  if (name === undefined) return store(value, column, pairings);
+  if (column.type.kind !== 'struct') {
+    throw new InvalidError(
+      'NotNested',
+      `'${column.name}' is ${typeName(column.type)}. Only a struct's fields can be set.`,
+    );
+  }
+  const chosen = fieldIndex(column.type.fields, name);
+  const members = column.type.fields.map((member, index) => {
+    const kept = structField(struct, index);
+    const named = { ...member, name: `${column.name}.${member.name}` };
+    return {
+      name: member.name,
+      expr: index === chosen ? storeField(kept, named, inner, value, pairings) : kept,
+    };
+  });
+  return structOf(members);
+}
+
 /** For Delta's UPDATE and MERGE. With schema evolution, a struct may lack some of the table's fields. */
 export function changeRules(evolves = false): StoreRules {
   const pairings = { pair: evolves ? byNameWithGaps : byName, inMaps: byPosition };
-  return { defaultOf, store: (value, column, current) => store(value, column, pairings, current) };
+  return {
+    defaultOf,
+    store: (value, column, current) => store(value, column, pairings, current),
+    storeField: (struct, column, path, value) => storeField(struct, column, path, value, pairings),
+  };
 }

@@ -164,18 +164,30 @@ export async function changeRows(
     requireDelta(table, operationName),
     operationName,
     build,
-    evolves ? await newColumns(newBinder(), statement) : [],
+    evolves ? await newColumns(newBinder(), statement, (await shapeOf(session.job, table)).fields) : [],
   );
 }
 
 /** With schema evolution, a MERGE adds the source's columns that it copies. */
-async function newColumns(binder: Binder, statement: RowChange): Promise<readonly Field[]> {
+async function newColumns(
+  binder: Binder,
+  statement: RowChange,
+  fields: readonly Field[],
+): Promise<readonly Field[]> {
   if (statement.kind !== 'merge') return [];
+  const { alias } = statement.target;
+  // In `s.a`, the column is the struct `s` if the table has one.
+  const columnOf = (parts: readonly string[]): string => {
+    const path = alias && parts.length > 1 && sameName(alias.name, parts[0] ?? '') ? parts.slice(1) : parts;
+    const isStruct = (part: string): boolean =>
+      fields.some(({ name, type }) => type.kind === 'struct' && sameName(name, part));
+    return path.find(isStruct) ?? path.at(-1) ?? '';
+  };
   const named = statement.clauses.flatMap(({ action }) => {
     if (action.kind === 'delete') return [];
     const names =
       action.kind === 'update'
-        ? action.assignments?.map(({ column }) => column.at(-1) ?? '')
+        ? action.assignments?.map(({ column }) => columnOf(column))
         : action.values && (action.columns ?? []);
     return names ?? ['*'];
   });
