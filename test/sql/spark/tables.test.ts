@@ -157,6 +157,25 @@ test('INSERT OVERWRITE replaces the partitions named, or in dynamic mode those w
   }
 });
 
+test.each(['delta', 'parquet'])(
+  'INSERT OVERWRITE of %s empties the partition that it names, and no other',
+  async (format) => {
+    const { run } = await testSpark();
+    const values = async () => (await run('SELECT v FROM t ORDER BY v')).map(({ v }) => v);
+    await run(`CREATE TABLE t USING ${format} PARTITIONED BY (p, q) LOCATION '/t' AS
+      SELECT * FROM VALUES (1, 'a:%*', 1), (2, 'a:%*', 2), (3, 'b', 1), (4, 'b', 2) t(v, p, q);
+    INSERT OVERWRITE t PARTITION (q = '01', p = 'a:%*') SELECT 9 WHERE FALSE`);
+    expect(await values()).toEqual([2, 3, 4]);
+    await run("INSERT OVERWRITE t PARTITION (p = 'b', q) VALUES (5, 2)");
+    expect(await values()).toEqual([2, 5]);
+    await run("INSERT OVERWRITE t PARTITION (p = 'a:%*', q = 2) VALUES 6");
+    expect(await run('SELECT * FROM t ORDER BY v')).toEqual([
+      { v: 5, p: 'b', q: 2 },
+      { v: 6, p: 'a:%*', q: 2 },
+    ]);
+  },
+);
+
 test('dropping an external table keeps its files, and dropping a managed one deletes them', async () => {
   const { run, job } = await testSpark();
   const exists = (path: string) => existsSync(join(job.runtime.dataFolder, 'lake/data', path));

@@ -129,7 +129,11 @@ export function insertRules(insert: Insert, provider = 'delta'): StoreRules {
   return {
     defaultOf,
     store(value, column) {
-      if (provider !== 'delta') checkSafe(value, column);
+      // A partition's value may be given as text, whatever its type.
+      const isPartitionValue = insert.partition.some(
+        (part) => part.value && sameName(part.name, column.name),
+      );
+      if (provider !== 'delta' && !isPartitionValue) checkSafe(value, column);
       return store(value, column, { pair: insertPairing(insert, column) });
     },
   };

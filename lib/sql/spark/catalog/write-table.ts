@@ -1,15 +1,19 @@
-import { InvalidError, UnsupportedError } from '../../../core/errors.ts';
+import { InvalidError, present, UnsupportedError } from '../../../core/errors.ts';
 import { sameName } from '../../../core/names.ts';
 import { type Change, type ChangeTarget, changeDelta } from '../../../formats/delta/change.ts';
 import type { CommitResult } from '../../../formats/delta/table.ts';
 import { writeDelta } from '../../../formats/delta/write.ts';
+import { partitionFolder } from '../../../formats/files/partitions.ts';
 import type { SaveMode } from '../../../formats/write.ts';
+import { project } from '../../../plan/build.ts';
+import { convert } from '../../../plan/operators.ts';
 import type { Relation } from '../../../plan/relations.ts';
-import type { Field } from '../../../plan/types.ts';
+import { type Field, STRING } from '../../../plan/types.ts';
 import type { Binder } from '../../core/bind/binder.ts';
 import { bindChange, type RowChange } from '../../core/bind/changes.ts';
 import { bindInsert, columnsNamed } from '../../core/bind/insert.ts';
 import { relationOf, rowsOf } from '../../core/bind/scope.ts';
+import { inOrder } from '../../core/bind/steps.ts';
 import type { Insert } from '../../core/syntax/changes.ts';
 import { operation } from '../../core/syntax/expressions.ts';
 import { queryOf } from '../../core/syntax/queries.ts';
@@ -127,19 +131,23 @@ export async function insertRows(
     await writeDelta(table.delta, rows, { mode, replaceWhere, dynamicPartitions: isDynamic });
     return;
   }
-  if (fixed.length > 0 && fixed.length < partitionBy.length && !isDynamic) {
-    throw new UnsupportedError('overwriting a file table by only some of its partition columns');
-  }
-  const overwrite = new Options({
-    ...table.options,
-    partitionOverwriteMode: isDynamic || fixed.length > 0 ? 'dynamic' : 'static',
+  const leading = partitionBy.slice(0, isDynamic ? 0 : fixed.length);
+  const folders = await inOrder(leading, async (name) => {
+    const given = insert.partition.find((part) => sameName(part.name, name))?.value;
+    if (!given)
+      throw new UnsupportedError(`overwriting a file table's partitions without a value for '${name}'`);
+    const value = rules.store(await binder.expression(given), present(columnsNamed(fields, [name])[0]));
+    const text = await job.session.evaluate(convert(value, STRING));
+    return partitionFolder(name, text === null ? null : String(text));
   });
-  await writeSource(table.provider, rows, {
+  // Writing to the named partition's own folder replaces it even when no row is written.
+  const columns = rows.columns.filter(({ name }) => !leading.some((part) => sameName(part, name)));
+  await writeSource(table.provider, project(rows, columns), {
     ...context,
-    options: overwrite,
-    path: table.location,
+    options: new Options({ ...table.options, partitionOverwriteMode: isDynamic ? 'dynamic' : 'static' }),
+    path: job.lake.locate(table.location).child(...folders).url,
     mode,
-    partitionBy,
+    partitionBy: partitionBy.slice(leading.length),
   });
 }
 
