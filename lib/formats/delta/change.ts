@@ -49,6 +49,8 @@ export interface Change {
   readonly clauses: readonly Clause[];
   /** When a table row is hit twice: MERGE fails, while T-SQL's UPDATE ... FROM takes any one. Default: error. */
   readonly duplicates?: 'error' | 'any';
+  /** Rows that count as a hit although no clause applies to them. */
+  readonly alsoHits?: Expr;
   /** Is shown the rows that change, before they are written. They can be read only until it returns. */
   readonly report?: (changed: ChangedRows) => Promise<void>;
 }
@@ -68,6 +70,8 @@ export interface MergeClauses {
   readonly matched?: readonly Clause[];
   readonly notMatched?: readonly Clause[];
   readonly notMatchedBySource?: readonly Clause[];
+  /** Spark's rule: a second match fails the merge even if no clause applies to it. */
+  readonly countsEveryMatch?: boolean;
 }
 
 export function deleteWhere(target: ChangeTarget, condition: Expr = TRUE): Change {
@@ -86,12 +90,8 @@ export function merge(target: ChangeTarget, source: Relation, on: Expr, clauses:
   const { matched = [], notMatched = [], notMatchedBySource = [] } = clauses;
   const marked = project(source, [...source.columns, { name: 'inSource', expr: literal(true, BOOLEAN) }]);
   const [inSource, inTarget] = [isNotNull(present(marked.columns.at(-1))), isNotNull(target.rowId)];
-  const own = new Set(target.columns.map(({ id }) => id));
   // Conditions on the target alone let its scan skip files.
-  const narrowing =
-    notMatchedBySource.length > 0
-      ? []
-      : conjuncts(on).filter((term) => [...columnsRead(term)].every((id) => own.has(id)));
+  const narrowing = notMatchedBySource.length > 0 ? [] : targetTerms(target, on);
   const joinType = notMatchedBySource.length > 0 ? 'full' : notMatched.length > 0 ? 'right' : 'inner';
   const guarded = (list: readonly Clause[], guard: Expr): Clause[] =>
     list.map((clause) => ({ ...clause, when: and(guard, clause.when ?? TRUE) }));
@@ -104,7 +104,29 @@ export function merge(target: ChangeTarget, source: Relation, on: Expr, clauses:
     ],
     duplicates:
       matched.every(({ action }) => action === 'delete') && notMatchedBySource.length === 0 ? 'any' : 'error',
+    ...(clauses.countsEveryMatch && sparkDuplicates(target, clauses)),
   };
+}
+
+function targetTerms({ columns }: ChangeTarget, condition: Expr): Expr[] {
+  const own = new Set(columns.map(({ id }) => id));
+  return conjuncts(condition).filter((term) => [...columnsRead(term)].every((id) => own.has(id)));
+}
+
+function sparkDuplicates(
+  target: ChangeTarget,
+  { matched = [], notMatched = [], notMatchedBySource = [] }: MergeClauses,
+): Pick<Change, 'duplicates' | 'alsoHits'> {
+  const onlyInserts = matched.length === 0 && notMatchedBySource.length === 0;
+  const alwaysDeletes =
+    matched.length === 1 && matched.every(({ action, when }) => action === 'delete' && !when);
+  if (onlyInserts || alwaysDeletes) return { duplicates: 'any' };
+  // With only WHEN MATCHED, Delta may never read the rows that the clauses' conditions on the target rule out.
+  const onlyMatched = notMatched.length === 0 && notMatchedBySource.length === 0;
+  const isRead = onlyMatched
+    ? or(...matched.map(({ when = TRUE }) => and(...targetTerms(target, when))))
+    : TRUE;
+  return { duplicates: 'error', alsoHits: and(isNotNull(target.rowId), isRead) };
 }
 
 /**
@@ -163,7 +185,8 @@ export async function changeActions(
   const planned = decide(target, change);
   const stored = await job.session.materialize(planned.relation);
   try {
-    const decisions = await withoutDuplicates(table, { ...planned, relation: stored.relation }, change);
+    const hits = await withoutDuplicates(table, { ...planned, relation: stored.relation }, change);
+    const decisions = { ...hits, relation: filter(hits.relation, isNotNull(hits.clause)) };
     await change.report?.(changedRows(target, decisions, change));
     const { counts, files } = await summarize(table, snapshot, decisions, change);
     const metrics = {
@@ -215,7 +238,7 @@ function perClause(value: Expr, clause: Column): Expr {
   );
 }
 
-function decide(target: ChangeTarget, { rows, clauses, report }: Change): Decisions {
+function decide(target: ChangeTarget, { rows, clauses, report, alsoHits }: Change): Decisions {
   const chosen = caseWhen(
     clauses.map(({ when = TRUE }, index) => ({ when, value: clauseNumber(index) })),
     literal(null, INTEGER),
@@ -237,7 +260,7 @@ function decide(target: ChangeTarget, { rows, clauses, report }: Change): Decisi
     });
     return { name, expr: caseWhen(branches, literal(null, type)) };
   });
-  const relation = project(filter(numbered, isNotNull(clause)), [
+  const relation = project(filter(numbered, or(isNotNull(clause), ...(alsoHits ? [alsoHits] : []))), [
     { name: 'rowId', expr: target.rowId },
     clause,
     ...outputs,

@@ -39,14 +39,19 @@ const ERROR_CLASSES: ReadonlyMap<string, string> = new Map(
 );
 
 export interface SparkFailure {
-  readonly exception: 'ParseException' | 'AnalysisException';
+  readonly exception: 'ParseException' | 'AnalysisException' | 'UnsupportedOperationException';
   readonly errorClass?: string;
 }
 
-/** The exception that PySpark would raise, for an error that Spark finds before it runs a query. */
+const EXCEPTIONS: ReadonlyMap<string, SparkFailure['exception']> = new Map([
+  ['SyntaxError', 'ParseException'],
+  ['MergeMatchedTwice', 'UnsupportedOperationException'],
+]);
+
+/** The exception that PySpark would raise, for an error that does not come from a running query. */
 export function sparkFailure(error: unknown): SparkFailure | undefined {
   if (!(error instanceof MyelinError)) return undefined;
   const errorClass = ERROR_CLASSES.get(error.code);
   if (!errorClass && !(error instanceof InvalidError)) return undefined;
-  return { exception: error.code === 'SyntaxError' ? 'ParseException' : 'AnalysisException', errorClass };
+  return { exception: EXCEPTIONS.get(error.code) ?? 'AnalysisException', errorClass };
 }

@@ -210,6 +210,7 @@ spark.read.text(f"{ROOT}/text")
 people.write.parquet(f"{ROOT}/parquet")
 table.toDF()
 spark.read.format("delta").option("versionAsOf", 0).load(f"{ROOT}/delta")
+table.alias("t").merge(changes.union(changes).alias("s"), "t.id = s.id").whenMatchedDelete("s.id < 0").execute()
 table.history().select("version", "operation")
 [DeltaTable.isDeltaTable(spark, f"{ROOT}/delta"), DeltaTable.isDeltaTable(spark, f"{ROOT}/csv")]
 spark.table("teams")

@@ -49,6 +49,28 @@ test('MERGE applies the first clause that holds for each row', async () => {
   ]);
 });
 
+const MATCHED_TWICE = 'MERGE INTO stock USING (VALUES 1, 1) s(k) ON id = k';
+
+test.each([
+  'WHEN MATCHED AND k = 2 THEN DELETE',
+  'WHEN MATCHED AND id <> k THEN UPDATE SET count = 0',
+  'WHEN MATCHED AND id = 9 THEN UPDATE SET count = 0 WHEN NOT MATCHED THEN INSERT (id) VALUES (k)',
+  'WHEN NOT MATCHED BY SOURCE THEN DELETE',
+])('a row that is matched twice fails a MERGE with %s', async (clauses) => {
+  const { run } = await withStock();
+  await expect(run(`${MATCHED_TWICE} ${clauses}`)).rejects.toThrow('several source rows match it');
+});
+
+test.each([
+  ['WHEN MATCHED THEN DELETE WHEN NOT MATCHED BY SOURCE AND id = 2 THEN DELETE', [3]],
+  ['WHEN NOT MATCHED THEN INSERT (id) VALUES (k)', [1, 2, 3]],
+  ['WHEN MATCHED AND id = 9 THEN DELETE', [1, 2, 3]],
+])('a row may be matched twice in a MERGE with %s', async (clauses, ids) => {
+  const { run, stock } = await withStock();
+  await run(`${MATCHED_TWICE} ${clauses}`);
+  expect((await stock()).map(([id]) => id)).toEqual(ids);
+});
+
 test('MERGE can read its own target, and adds columns only with schema evolution', async () => {
   const { run, stock } = await withStock();
   const merge = `MERGE INTO stock t USING (SELECT id + 2 id, 'red' colour FROM stock WHERE id < 3) s ON t.id = s.id

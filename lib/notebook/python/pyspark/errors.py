@@ -27,6 +27,10 @@ class IllegalArgumentException(PySparkException):
     pass
 
 
+class UnsupportedOperationException(PySparkException):
+    pass
+
+
 class PythonException(PySparkException):
     pass
 

@@ -1,6 +1,12 @@
 import { InvalidError, present } from '../../../core/errors.ts';
 import { sameName } from '../../../core/names.ts';
-import { type Change, type ChangeTarget, type Clause, merge } from '../../../formats/delta/change.ts';
+import {
+  type Change,
+  type ChangeTarget,
+  type Clause,
+  type MergeClauses,
+  merge,
+} from '../../../formats/delta/change.ts';
 import { filter, project } from '../../../plan/build.ts';
 import { type Column, type Expr, literal, TRUE } from '../../../plan/expressions.ts';
 import { and, isNotNull } from '../../../plan/operators.ts';
@@ -47,6 +53,7 @@ export interface Target extends ChangeTarget {
   readonly qualifier: readonly string[];
   /** With schema evolution, `UPDATE SET *` and `INSERT *` pass over columns that the source lacks. */
   readonly evolves?: boolean;
+  readonly countsEveryMatch?: MergeClauses['countsEveryMatch'];
   /** Takes the rows of an OUTPUT clause, which can be read only until it returns. */
   readonly onOutput?: (rows: Relation) => Promise<void>;
 }
@@ -208,7 +215,12 @@ class ChangeBinder {
     if (!this.#target) return undefined;
     const seen = { ...this.#target, relation: target.relation };
     return {
-      ...merge(seen, source.relation, on, { matched, notMatched, notMatchedBySource }),
+      ...merge(seen, source.relation, on, {
+        matched,
+        notMatched,
+        notMatchedBySource,
+        countsEveryMatch: seen.countsEveryMatch,
+      }),
       report: this.#report(statement, source.entries),
     };
   }

@@ -163,7 +163,7 @@ export async function changeRows(
     const change = await bindChange(
       newBinder(),
       statement,
-      { ...target, qualifier: table.qualifier, evolves },
+      { ...target, qualifier: table.qualifier, evolves, countsEveryMatch: true },
       changeRules(evolves),
     );
     return { ...change, rows: await session.prepare(change.rows) };
