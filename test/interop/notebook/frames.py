@@ -78,6 +78,8 @@ column_cases(
 cases("""
 nested.select("at.x", nested.at.y, nested.tags[0], nested.kv["k"], col("at").getField("x"), col("tags").getItem(5))
 nested.select("at.*")
+nested.select(F.to_json(F.struct(nested.at.x, nested.kv["k"], nested.tags[0])).alias("j"))
+nested.select(F.array("at").alias("all")).select(F.arrays_zip("all.x", col("all").getField("y")).alias("z"))
 nested.select(nested.at.withField("z", F.lit(2)).alias("a"), nested.at.withField("X", F.lit("s")).dropFields("y").alias("b"))
 nested.select(F.explode("kv").alias("k", "v"))
 nested.withColumn("tag", F.explode("tags")).select("id", "tag")

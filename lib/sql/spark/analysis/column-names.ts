@@ -82,6 +82,15 @@ export function columnName(node: Expression): string {
   return plainName(node) ?? textOf(node);
 }
 
+/** The name that a value brings to a struct: that of its column, its alias, or the field or key that it was taken by. */
+export function memberName(node: Expression): string | undefined {
+  if (node.kind === 'name' || node.kind === 'alias' || node.kind === 'bound') return columnName(node);
+  const key = node.kind === 'extract' ? node.key : undefined;
+  return key?.kind === 'literal' && typeof key.value === 'string' && key.type.kind === 'string'
+    ? key.value
+    : undefined;
+}
+
 /** A column or a field keeps its name through a cast. */
 function plainName(node: Expression): string | undefined {
   if (node.kind === 'cast') return plainName(node.operand);

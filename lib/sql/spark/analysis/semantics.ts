@@ -1,10 +1,11 @@
-import { InvalidError, UnsupportedError } from '../../../core/errors.ts';
+import { InvalidError, present, UnsupportedError } from '../../../core/errors.ts';
+import { foldName } from '../../../core/names.ts';
 import { type CallModifiers, type Expr, literal } from '../../../plan/expressions.ts';
 import { cast, tryCast } from '../../../plan/functions/cast.ts';
 import { applyFunction, findFunction } from '../../../plan/functions/catalogue.ts';
 import { unify } from '../../../plan/functions/coercion.ts';
 import { type Modifiers, typeMismatch } from '../../../plan/functions/definition.ts';
-import { BOOLEAN, STRING, typeName } from '../../../plan/types.ts';
+import { BOOLEAN, STRING, structType, typeName } from '../../../plan/types.ts';
 import { Binder } from '../../core/bind/binder.ts';
 import { expandStar } from '../../core/bind/expressions.ts';
 import { lookUp, type Match, type Rows, type Scope } from '../../core/bind/scope.ts';
@@ -21,7 +22,7 @@ import {
 } from '../../core/syntax/expressions.ts';
 import type { DialectTable, NamedTable } from '../../core/syntax/queries.ts';
 import { parseDataType } from '../parse.ts';
-import { columnName, noteSpelling, textOf } from './column-names.ts';
+import { columnName, memberName, noteSpelling, textOf } from './column-names.ts';
 import { extract } from './extract.ts';
 import { INPUT_FILE_NAME, withFileNames } from './file-names.ts';
 import { lookUpInFrame } from './frame-columns.ts';
@@ -135,10 +136,7 @@ async function bindStruct({ args }: FunctionCall, scope: Scope, binder: Binder):
   const lists = await inOrder(args, async (arg, index): Promise<readonly NamedExpr[]> => {
     if (arg.kind === 'star')
       return scope.open ? [{ name: '', expr: UNKNOWN }] : expandStar(binder, arg, scope);
-    const isNamed = arg.kind === 'name' || arg.kind === 'alias' || arg.kind === 'bound';
-    return [
-      { name: isNamed ? columnName(arg) : `col${index + 1}`, expr: await binder.expression(arg, scope) },
-    ];
+    return [{ name: memberName(arg) ?? `col${index + 1}`, expr: await binder.expression(arg, scope) }];
   });
   const members = lists.flat();
   return derive(
@@ -172,16 +170,32 @@ function bindCall(
   const given = orderBy
     ? orderedSetArguments(name, args, orderBy)
     : args.map((arg, index) => asSpelled(node, arg, index));
-  return applyFunction(name, given, { ...modifiers, ignoreNulls, timeParserPolicy });
+  const result = applyFunction(name, given, { ...modifiers, ignoreNulls, timeParserPolicy });
+  return name === 'arrays_zip' ? withZippedNames(result, node) : result;
 }
 
-/** The catalogue takes a schema as a null of that type, and the names of zipped arrays from their columns. */
-function asSpelled({ name, args }: FunctionCall, arg: Expr, index: number): Expr {
+/** Names the fields after the arrays, unless two would have one name. */
+function withZippedNames(zipped: Expr, { args, at }: FunctionCall): Expr {
+  const { type } = zipped;
+  if (type.kind !== 'array' || type.element.kind !== 'struct' || args.some(({ kind }) => kind === 'star'))
+    return zipped;
+  const fields = type.element.fields.map((member, index) => {
+    const arg = present(args[index]);
+    // The DataFrame API, whose nodes have no position, takes no name from getField or [].
+    const name = arg.kind === 'extract' && !at ? undefined : memberName(arg);
+    return { ...member, name: name ?? String(index) };
+  });
+  const areDistinct = new Set(fields.map(({ name }) => foldName(name))).size === fields.length;
+  const named = areDistinct ? fields : fields.map((member, index) => ({ ...member, name: String(index) }));
+  return { ...zipped, type: { ...type, element: structType(named) } };
+}
+
+/** The catalogue takes a schema as a null of that type. */
+function asSpelled({ name }: FunctionCall, arg: Expr, index: number): Expr {
   const isSchema = (name === 'from_json' || name === 'from_csv') && index === 1;
   if (isSchema && arg.kind === 'literal' && typeof arg.value === 'string')
     return literal(null, parseDataType(arg.value));
-  const node = args[index];
-  return name === 'arrays_zip' && arg.kind === 'column' && node ? { ...arg, name: columnName(node) } : arg;
+  return arg;
 }
 
 /** `percentile_cont(p) WITHIN GROUP (ORDER BY x)` is `percentile_cont(x, p)` in the catalogue. */
