@@ -127,7 +127,8 @@ export function exists(relation: Relation): Subquery {
 }
 
 export function inSubquery(operand: Expr, relation: Relation): Subquery {
-  return { kind: 'subquery', mode: 'in', relation, operand, type: BOOLEAN, nullable: true };
+  const nullable = [operand, ...relation.columns].some((side) => side.nullable);
+  return { kind: 'subquery', mode: 'in', relation, operand, type: BOOLEAN, nullable };
 }
 
 /** Spark and T-SQL agree that null sorts lowest. */

@@ -132,15 +132,34 @@ export function comparable(left: Expr, right: Expr, operator: string): [Expr, Ex
 function comparisonType(a: DataType, b: DataType, operator: string): DataType | undefined {
   if (a.kind === 'string' && b.kind !== 'null' && !isNested(b)) return b.kind === 'decimal' ? DOUBLE : b;
   if (a.kind === 'boolean' && isNumeric(b) && ['=', '<>', '<=>'].includes(operator)) return b;
-  if (
-    a.kind === 'struct' &&
-    b.kind === 'struct' &&
-    a.fields.length === b.fields.length &&
-    !intervalRange(a)
-  ) {
-    // Structs compare by position, whatever their fields are called.
-    const renamed = b.fields.map((member, index) => ({ ...member, name: present(a.fields[index]).name }));
-    return widerType(a, structType(renamed), false);
-  }
-  return widerType(a, b, false);
+  // Structs compare by position, whatever their fields are called.
+  return widerType(a, a.kind === 'struct' ? withNamesOf(a, b) : b, false);
+}
+
+/** `type` with its structs' fields named as those in the same places of `model`. */
+function withNamesOf(model: DataType, type: DataType): DataType {
+  if (model.kind === 'array' && type.kind === 'array')
+    return { ...type, element: withNamesOf(model.element, type.element) };
+  if (model.kind === 'map' && type.kind === 'map')
+    return { ...type, value: withNamesOf(model.value, type.value) };
+  if (model.kind !== 'struct' || type.kind !== 'struct' || model.fields.length !== type.fields.length)
+    return type;
+  if (intervalRange(model) || intervalRange(type)) return type;
+  return structType(
+    type.fields.map((member, index) => {
+      const { name, type: inner } = present(model.fields[index]);
+      return { ...member, name, type: withNamesOf(inner, member.type) };
+    }),
+  );
+}
+
+/** As `unify`, for IN and UNION, where structs that differ only in their fields' names meet by position. */
+export function unifyByPosition(exprs: readonly Expr[], what: string): Expr[] {
+  const model = exprs.find(({ type }) => type.kind !== 'null')?.type ?? NULL;
+  return unify(
+    exprs.map((expr) =>
+      sameType(withNamesOf(model, expr.type), model) ? cast(expr, withNamesOf(model, expr.type)) : expr,
+    ),
+    what,
+  );
 }

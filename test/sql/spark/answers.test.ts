@@ -52,3 +52,17 @@ test('a check without data passes every statement that Spark runs', async () => 
       await expect.soft(checkSparkSql(text), text).resolves.toBeUndefined();
   }
 });
+
+test('a struct of columns is looked up in a subquery, where Spark fails with an IllegalArgumentException', async () => {
+  const { run } = await testSpark();
+  const rows = await run(`${SETUP};
+    SELECT id, (dept, name) IN ((10, 'bob'), (20, 'Cy')) a, (dept, name) NOT IN ((10, 'bob')) b,
+      named_struct('a', dept) IN (SELECT named_struct('b', dept) FROM emp) c
+    FROM emp WHERE dept IS NOT NULL ORDER BY id`);
+  expect(rows.map(Object.values)).toEqual([
+    [1, false, true, true],
+    [2, true, false, true],
+    [3, true, true, true],
+    [5, false, true, true],
+  ]);
+});

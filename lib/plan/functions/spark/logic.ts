@@ -3,7 +3,7 @@ import { caseWhen, type Expr, literal } from '../../expressions.ts';
 import { pickedSql } from '../../nested-order.ts';
 import * as operators from '../../operators.ts';
 import { BOOLEAN, DOUBLE, NULL, STRING } from '../../types.ts';
-import { comparable, implicitCast, unify } from '../coercion.ts';
+import { comparable, implicitCast, unify, unifyByPosition } from '../coercion.ts';
 import { type Arguments, type Definition, type Definitions, typeMismatch } from '../definition.ts';
 import { ANY, firstType, keeping, ORDERED } from '../parameters.ts';
 import { repeating } from '../templates.ts';
@@ -71,7 +71,7 @@ export const LOGIC: Definitions = {
   in: {
     takes: [ORDERED],
     rest: ORDERED,
-    coerce: unify,
+    coerce: unifyByPosition,
     build: ([operand, ...list]) => operators.inList(operand, list),
   },
   when: { takes: [ANY, ANY], rest: ANY, build: choose },

@@ -55,6 +55,10 @@ export class Binder {
     return exprs.some(isUnknown) ? exprs.map(() => UNKNOWN) : this.semantics.unify(exprs);
   }
 
+  unifyColumn(exprs: readonly Expr[]): Expr[] {
+    return (!exprs.some(isUnknown) && this.semantics.unifyColumn?.(exprs)) || this.unify(exprs);
+  }
+
   comparisonKey(expr: Expr): Expr {
     return isUnknown(expr) ? expr : this.semantics.comparisonKey(expr);
   }

@@ -113,7 +113,7 @@ function widened(binder: Binder, operator: string, inputs: readonly Relation[]):
     );
   }
   const unified = columns.map((_, index) =>
-    binder.unify(inputs.map((input) => present(input.columns[index]))),
+    binder.unifyColumn(inputs.map((input) => present(input.columns[index]))),
   );
   return inputs.map((input, row) =>
     project(

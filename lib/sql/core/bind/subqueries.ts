@@ -43,7 +43,9 @@ export async function bindQuantified(binder: Binder, node: Quantified, scope: Sc
   checkWidth(relation, operands.length);
   if ([...operands, ...relation.columns].some(isUnknown)) return UNKNOWN;
   if (!isRow && operator === (quantifier === 'any' ? '=' : '<>')) {
-    const keys = binder.unify([...operands, ...relation.columns]).map((expr) => binder.comparisonKey(expr));
+    const keys = binder
+      .unifyColumn([...operands, ...relation.columns])
+      .map((expr) => binder.comparisonKey(expr));
     const found = inSubquery(present(keys[0]), project(relation, [{ name: 'key', expr: present(keys[1]) }]));
     return quantifier === 'any' ? found : not(found);
   }

@@ -3,7 +3,7 @@ import { foldName } from '../../../core/names.ts';
 import { type CallModifiers, type Expr, literal } from '../../../plan/expressions.ts';
 import { cast, tryCast } from '../../../plan/functions/cast.ts';
 import { applyFunction, findFunction } from '../../../plan/functions/catalogue.ts';
-import { unify } from '../../../plan/functions/coercion.ts';
+import { unify, unifyByPosition } from '../../../plan/functions/coercion.ts';
 import { type Modifiers, typeMismatch } from '../../../plan/functions/definition.ts';
 import { BOOLEAN, STRING, structType, typeName } from '../../../plan/types.ts';
 import { Binder } from '../../core/bind/binder.ts';
@@ -74,6 +74,7 @@ export function sparkBinder(environment: Environment): Binder {
     generator: async ({ name, args }, scope, binder) =>
       GENERATORS.has(name) ? buildGenerator(name, await binder.expressions(args, scope)) : undefined,
     unify: (exprs) => unify(exprs, 'one column'),
+    unifyColumn: (exprs) => unifyByPosition(exprs, 'one column'),
     condition,
     comparisonKey: (expr) => expr,
     columnName,
