@@ -1,6 +1,6 @@
 import * as duckdb from '@duckdb/node-api';
 import { DuckDBTypeId as Id } from '@duckdb/node-api';
-import { UnsupportedError } from '../../core/errors.ts';
+import { present, UnsupportedError } from '../../core/errors.ts';
 import * as types from '../../plan/types.ts';
 import { type DataType, field } from '../../plan/types.ts';
 import type { Value } from '../../plan/values.ts';
@@ -43,7 +43,9 @@ export function planType(type: duckdb.DuckDBType): DataType {
     case Id.MAP:
       return types.mapType(planType(type.keyType), planType(type.valueType));
     case Id.STRUCT:
-      return types.structType(type.entryNames.map((name) => field(name, planType(type.typeForEntry(name)))));
+      return types.structType(
+        type.entryTypes.map((member, index) => field(present(type.entryNames[index]), planType(member))),
+      );
     default: {
       const known = PLAN_TYPES[type.typeId];
       if (!known) throw new UnsupportedError(`a column of type ${type}`);
@@ -101,7 +103,15 @@ export function fromDuckDb(value: duckdb.DuckDBValue, type: duckdb.DuckDBType): 
     ]);
   }
   if (value instanceof duckdb.DuckDBStructValue && type.typeId === Id.STRUCT) {
-    return type.entryNames.map((name) => fromDuckDb(value.entries[name] ?? null, type.typeForEntry(name)));
+    return type.entryNames.map((name) => {
+      // DuckDB's client keeps a struct's values in a plain object, which loses this one.
+      if (name === '__proto__') {
+        throw new UnsupportedError('fetching a struct that has a field named __proto__', {
+          advice: 'Select its fields, or cast it to a struct with other names.',
+        });
+      }
+      return fromDuckDb(value.entries[name] ?? null, type.typeForEntry(name));
+    });
   }
   return value.toString();
 }

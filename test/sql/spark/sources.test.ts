@@ -92,3 +92,14 @@ test('a setting that would change results is refused or warned of', async () => 
   await run('SET spark.sql.caseSensitive=true; SET spark.sql.shuffle.partitions=8');
   expect(job.warnings).toEqual([expect.stringContaining('caseSensitive=true has no effect')]);
 });
+
+test('a struct with a field named __proto__ is read and written, and only fetching it whole is refused', async () => {
+  const { spark, plan, run } = await testSpark();
+  await spark.write(await plan("SELECT named_struct('__proto__', 1) s"), { format: 'parquet', path: '/p' });
+  expect(await run('SELECT s.__proto__ n, to_json(s) json FROM parquet.`/p`')).toEqual([
+    { n: 1, json: '{"__proto__":1}' },
+  ]);
+  await expect(run('SELECT s FROM parquet.`/p`')).rejects.toThrow(
+    /^Not supported: fetching a struct that has a field named __proto__/,
+  );
+});
