@@ -1,6 +1,7 @@
 import { InvalidError, present } from '../../core/errors.ts';
 import type { Json } from '../../core/json.ts';
 import { sameName } from '../../core/names.ts';
+import { javaRegex } from '../../plan/functions/text/java-regex.ts';
 import { type Entry, visibleEntries } from '../../sql/core/bind/scope.ts';
 import {
   bound,
@@ -131,8 +132,8 @@ export class ExpressionReader {
   list(nodes: readonly Node[]): Expression[] {
     return nodes.flatMap((node) => {
       if (node.kind !== 'pattern') return this.one(node);
-      const pattern = new RegExp(`^(?:${node.pattern})$`, 'i');
-      const matches = visibleEntries(this.#frame(node.frame)).filter(({ name }) => pattern.test(name));
+      const pattern = javaRegex(String.raw`(?i)\A(?:${node.pattern})\z`).js;
+      const matches = visibleEntries(this.#frame(node.frame)).filter(({ name }) => name.search(pattern) >= 0);
       return matches.map((entry) => this.#column(node.frame, entry));
     });
   }

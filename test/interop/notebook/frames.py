@@ -100,6 +100,7 @@ people.drop("name", "nothing").drop(c.age).drop(col("absent"))
 stepped
 drawn.collect() == drawn.collect()
 people.select(c.colRegex("`.*e`"))
+people.select(c.colRegex("`(ID|name)?+.+`"))
 people.selectExpr("*", "id * 2 AS twice")
 people.select("name").filter(c.age > 26).where("id < 4")
 people.select("name").orderBy(c.age.desc(), "id")
