@@ -24,7 +24,7 @@ export interface WriteOptions extends Pick<FileOptions, 'compression'>, Omit<Tab
   readonly fields?: readonly TableField[];
   /** Makes an overwrite replace only the rows that meet this condition, which the new rows must meet too. */
   readonly replaceWhere?: (columns: readonly Column[]) => Expr;
-  /** Makes an overwrite replace only the partitions that the new rows fall in. */
+  /** Makes an overwrite replace only the partitions that the new rows fall in, if the table has partitions. */
   readonly dynamicPartitions?: boolean;
   /** What the history calls the commit. Default: WRITE. */
   readonly operation?: string;
@@ -49,6 +49,13 @@ export function writeDelta(table: DeltaTable, rows: Relation, options: WriteOpti
       );
     }
     const { actions, snapshot } = reshape(base, shapeFor(base, rows, options));
+    const isDynamic = options.dynamicPartitions === true && snapshot.metadata.partitionColumns.length > 0;
+    if (isDynamic && options.mode === 'overwrite' && options.schema === 'replace') {
+      throw new InvalidError(
+        'IllegalArgument',
+        'overwriteSchema cannot be used in dynamic partition overwrite mode, which keeps rows of the old schema.',
+      );
+    }
     const layout = JSON.stringify([snapshot.metadata.schemaString, snapshot.metadata.partitionColumns]);
     // After losing a race, the files written already are still right unless they depend on the table.
     if (written?.layout !== layout || readsItself) {
@@ -63,7 +70,9 @@ export function writeDelta(table: DeltaTable, rows: Relation, options: WriteOpti
     }
     const { files, rowCount } = written;
     const replaced =
-      base && options.mode === 'overwrite' ? await replacedBy(table, base, written, options) : [];
+      base && options.mode === 'overwrite'
+        ? await replacedBy(table, base, written, { ...options, dynamicPartitions: isDynamic })
+        : [];
     return {
       operation: options.operation ?? 'WRITE',
       parameters: {

@@ -72,6 +72,33 @@ test('Delta options replace chosen rows, add columns and travel in time', async 
   );
 });
 
+test('an overwrite of Delta keeps the rows that it should, with their partition values', async () => {
+  const { spark, plan, run } = await testSpark();
+  const write = async (query: string, options = {}, partitionBy?: string[]) =>
+    spark.write(await plan(query), { format: 'delta', path: '/d', mode: 'overwrite', options, partitionBy });
+  const table = async () => (await run('SELECT * FROM delta.`/d` ORDER BY id')).map(Object.values);
+  const [ONE_ROW, DYNAMIC] = ['SELECT 1 id, 30 part', { partitionOverwriteMode: 'dynamic' }];
+  await write('SELECT * FROM VALUES (1, 10), (2, 20) t(id, part)', {}, ['part']);
+
+  await write(ONE_ROW, { replaceWhere: 'id = 1', overwriteSchema: 'true' });
+  await expect(write(ONE_ROW, { ...DYNAMIC, replaceWhere: 'id = 1' })).rejects.toThrow('cannot both be set');
+  await expect(write(ONE_ROW, { ...DYNAMIC, overwriteSchema: 'true' }, ['part'])).rejects.toThrow(
+    'overwriteSchema cannot be used',
+  );
+  await run(`SET spark.sql.sources.partitionOverwriteMode = dynamic;
+    INSERT OVERWRITE delta.\`/d\` PARTITION (part = 20) SELECT 1 WHERE FALSE`);
+  expect(await table()).toEqual([
+    [1, 30],
+    [2, 20],
+  ]);
+
+  // Without partitions, a dynamic overwrite replaces everything.
+  await write(ONE_ROW, { overwriteSchema: 'true' });
+  expect(await table()).toEqual([[1, 30]]);
+  await write(`${ONE_ROW} WHERE FALSE`);
+  expect(await table()).toEqual([]);
+});
+
 test.each<[string, Record<string, string>, string]>([
   ['avro', {}, 'Not supported: the Spark data source avro'],
   ['json', { allowComments: 'true' }, 'Not supported: the json option allowComments'],

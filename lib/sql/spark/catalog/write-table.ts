@@ -124,7 +124,9 @@ export async function insertRows(
         value ? [operation('<=>', [{ kind: 'name', parts: [name] }, value])] : [],
       )
     : [];
-  const isDynamic = overwritesDynamically(context) && fixed.length < partitionBy.length;
+  // In dynamic mode only Delta keeps a named partition that gets no rows.
+  const isDynamic =
+    overwritesDynamically(context) && (table.provider === 'delta' || fixed.length < partitionBy.length);
   if (table.delta) {
     const replaceWhere =
       fixed.length > 0 && !isDynamic ? await rowCondition(operation('and', fixed), fields) : undefined;

@@ -34,8 +34,14 @@ export async function deltaWriteOptions(
   request: Write,
 ): Promise<WriteOptions> {
   const { mode, options, partitionBy } = request;
-  const replacesSchema = mode === 'overwrite' && options.flag('overwriteSchema');
   const condition = mode === 'overwrite' ? options.text('replaceWhere') : undefined;
+  if (condition !== undefined && options.text('partitionOverwriteMode')?.toLowerCase() === 'dynamic')
+    throw new InvalidError(
+      'IllegalArgument',
+      'The options replaceWhere and partitionOverwriteMode=dynamic cannot both be set.',
+    );
+  // The rows that replaceWhere keeps need their schema, so Delta passes over overwriteSchema.
+  const replacesSchema = mode === 'overwrite' && condition === undefined && options.flag('overwriteSchema');
   return {
     mode: mode === 'error' ? 'errorIfExists' : mode,
     schema: replacesSchema ? 'replace' : mergesSchema(request) ? 'merge' : 'keep',
