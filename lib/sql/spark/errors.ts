@@ -32,6 +32,7 @@ const ERROR_CLASSES: ReadonlyMap<string, string> = new Map(
     DatabaseNotEmpty: 'SCHEMA_NOT_EMPTY',
     PathNotFound: 'PATH_NOT_FOUND',
     PathExists: 'PATH_ALREADY_EXISTS',
+    LocationNotEmpty: 'DELTA_CREATE_TABLE_WITH_NON_EMPTY_LOCATION',
     NoSchema: 'UNABLE_TO_INFER_SCHEMA',
     NotADeltaTable: 'DELTA_MISSING_DELTA_TABLE',
     MergeMatchedTwice: 'DELTA_MULTIPLE_SOURCE_ROW_MATCHING_TARGET_ROW_IN_MERGE',

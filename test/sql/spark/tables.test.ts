@@ -198,6 +198,17 @@ test.each(['delta', 'parquet'])(
   },
 );
 
+test('a new table does not take the place of files at its location', async () => {
+  const { spark, plan, run } = await testSpark();
+  const create = "CREATE TABLE t USING parquet LOCATION '/p' AS SELECT 2 n";
+  await spark.write(await plan('SELECT 1 n'), { format: 'parquet', path: '/p' });
+  await expect(run(create)).rejects.toThrow('already exists');
+  await expect(run("CREATE TABLE t (n INT) USING delta LOCATION '/p'")).rejects.toThrow('is not empty');
+  expect(await run('SELECT * FROM parquet.`/p`')).toEqual([{ n: 1 }]);
+  await run(`SET spark.sql.legacy.allowNonEmptyLocationInCTAS = true; ${create}`);
+  expect(await run('SELECT * FROM t')).toEqual([{ n: 2 }]);
+});
+
 test('dropping an external table keeps its files, and dropping a managed one deletes them', async () => {
   const { run, job } = await testSpark();
   const exists = (path: string) => existsSync(join(job.runtime.dataFolder, 'lake/data', path));

@@ -26,6 +26,8 @@ export interface NewTable {
   readonly partitionBy?: readonly string[];
   readonly properties?: OptionValues;
   readonly comment?: string;
+  /** Lets `rows` replace files that are at the location, although no table is replaced. */
+  readonly replacesFiles?: boolean;
 }
 
 export async function createTable(session: SparkSession, table: NewTable, ifExists: IfExists): Promise<void> {
@@ -73,7 +75,12 @@ export async function createTable(session: SparkSession, table: NewTable, ifExis
     return;
   }
   await catalog.warehouse.create({ ...placed, kind: FILE_TABLE }, ifExists, async () => {
-    Object.assign(definition, await fillFiles(session, { ...table, provider, location: location.url }));
+    const replacesFiles =
+      table.replacesFiles || ifExists !== 'error' || conf.is('spark.sql.legacy.allowNonEmptyLocationInCTAS');
+    Object.assign(
+      definition,
+      await fillFiles(session, { ...table, provider, location: location.url, replacesFiles }),
+    );
   });
 }
 
@@ -89,6 +96,7 @@ async function fillDelta(
       await alterDelta(delta, 'SET TBLPROPERTIES', (snapshot) => ({ fields: snapshot.fields, properties }));
     return;
   }
+  if (!found && !rows && fields) await checkEmpty(delta);
   const initial = rows ?? (fields ? values(fields, []) : delta.missing());
   await writeDelta(delta, initial, {
     mode: ifExists === 'replace' ? 'overwrite' : 'errorIfExists',
@@ -98,6 +106,15 @@ async function fillDelta(
     partitionBy,
     properties,
   });
+}
+
+/** A new log would hide the files, and VACUUM would then delete them. */
+async function checkEmpty({ location }: DeltaTable): Promise<void> {
+  if ((await location.list({ recursive: true })).length === 0) return;
+  throw new InvalidError(
+    'LocationNotEmpty',
+    `The location '${location.url}' is not empty and is not a Delta table. Use another, or CONVERT TO DELTA.`,
+  );
 }
 
 function checkSameSchema(
@@ -124,7 +141,7 @@ async function fillFiles(
       conf,
       options: new Options(options),
       path: location,
-      mode: 'overwrite',
+      mode: table.replacesFiles ? 'overwrite' : 'error',
       partitionBy,
     });
   const found =

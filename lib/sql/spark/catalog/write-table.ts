@@ -100,7 +100,7 @@ export async function saveAsTable(
     const ifExists = { error: 'error', append: 'error', ignore: 'ignore', overwrite: 'replace' } as const;
     await createTable(
       session,
-      { name, provider, rows, options, location: path, partitionBy },
+      { name, provider, rows, options, location: path, partitionBy, replacesFiles: mode === 'append' },
       ifExists[mode],
     );
   }
