@@ -209,6 +209,18 @@ test('a new table does not take the place of files at its location', async () =>
   expect(await run('SELECT * FROM t')).toEqual([{ n: 2 }]);
 });
 
+test.each(['delta', 'parquet'])(
+  'a new %s table leaves alone the one that was renamed from its name',
+  async (format) => {
+    const { run } = await testSpark();
+    await run(`CREATE DATABASE shop LOCATION '/shop'; USE shop;
+    CREATE TABLE t USING ${format} AS SELECT 1 n; ALTER TABLE t RENAME TO old;
+    CREATE TABLE t USING ${format} AS SELECT 2 n`);
+    expect(await run('SELECT n FROM t')).toEqual([{ n: 2 }]);
+    expect(await run('DROP TABLE t; SELECT n FROM old')).toEqual([{ n: 1 }]);
+  },
+);
+
 test('dropping an external table keeps its files, and dropping a managed one deletes them', async () => {
   const { run, job } = await testSpark();
   const exists = (path: string) => existsSync(join(job.runtime.dataFolder, 'lake/data', path));

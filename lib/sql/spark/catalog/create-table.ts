@@ -7,6 +7,7 @@ import { alterDelta, writeDelta } from '../../../formats/delta/write.ts';
 import { values } from '../../../plan/build.ts';
 import type { Relation } from '../../../plan/relations.ts';
 import { structType, typeName } from '../../../plan/types.ts';
+import type { ObjectName } from '../../../warehouse/catalog.ts';
 import { qualifiedName } from '../../../warehouse/catalog.ts';
 import type { IfExists } from '../../../warehouse/warehouse.ts';
 import type { SparkSession } from '../session.ts';
@@ -50,7 +51,7 @@ export async function createTable(session: SparkSession, table: NewTable, ifExis
   // Replacing a Delta table keeps its history.
   const kept =
     provider === 'delta' && existing?.provider === 'delta' && given === undefined ? existing : undefined;
-  const address = given ?? kept?.location ?? (folder && `${folder}/${name.name}`);
+  const address = given ?? kept?.location ?? (folder && (await ownFolder(session, folder, name)));
   const definition: TableDefinition = { provider, ...(options && { options }), ...(comment && { comment }) };
   const entry = { ...name, language: 'spark', definition } as const;
   if (!address) {
@@ -82,6 +83,22 @@ export async function createTable(session: SparkSession, table: NewTable, ifExis
       await fillFiles(session, { ...table, provider, location: location.url, replacesFiles }),
     );
   });
+}
+
+/** A renamed table keeps its folder, so a new table of its old name needs another. */
+async function ownFolder(
+  { catalog, job }: SparkSession,
+  parent: string,
+  { database, name }: ObjectName,
+): Promise<string> {
+  const others = (await catalog.objects([database])).filter(
+    (object) => object.managed && !sameName(object.name, name),
+  );
+  const taken = new Set(others.flatMap(({ location }) => (location ? [job.lake.locate(location).key] : [])));
+  let folder = `${parent}/${name}`;
+  for (let number = 2; taken.has(job.lake.locate(folder).key); number++)
+    folder = `${parent}/${name}-${number}`;
+  return folder;
 }
 
 async function fillDelta(
