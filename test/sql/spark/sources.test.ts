@@ -102,6 +102,8 @@ test('an overwrite of Delta keeps the rows that it should, with their partition 
 test.each<[string, Record<string, string>, string]>([
   ['avro', {}, 'Not supported: the Spark data source avro'],
   ['json', { allowComments: 'true' }, 'Not supported: the json option allowComments'],
+  ['csv', { preferDate: 'false' }, 'Not supported: the csv option preferDate'],
+  ['json', { timestampNTZFormat: 'yyyy' }, 'Not supported: the json option timestampNTZFormat'],
   ['csv', { header: 'yes' }, "'header' must be one of true, false, not 'yes'"],
   ['delta', { versionAsOf: 'last' }, 'must be a whole number'],
   ['jdbc', { url: 'jdbc:mysql://host/db' }, 'Not supported: JDBC to mysql'],
