@@ -13,6 +13,7 @@ const ERROR_CLASSES: ReadonlyMap<string, string> = new Map(
     UnknownFunction: 'UNRESOLVED_ROUTINE',
     WrongArgumentCount: 'WRONG_NUM_ARGS.WITHOUT_SUGGESTION',
     TypeMismatch: 'DATATYPE_MISMATCH',
+    IncompatibleColumns: 'INCOMPATIBLE_COLUMN_TYPE',
     ColumnCountMismatch: 'NUM_COLUMNS_MISMATCH',
     InsertColumnCount: 'INSERT_COLUMN_ARITY_MISMATCH',
     MisplacedGenerator: 'UNSUPPORTED_GENERATOR.NESTED_IN_EXPRESSIONS',

@@ -55,8 +55,8 @@ export class Binder {
     return exprs.some(isUnknown) ? exprs.map(() => UNKNOWN) : this.semantics.unify(exprs);
   }
 
-  unifyColumn(exprs: readonly Expr[]): Expr[] {
-    return (!exprs.some(isUnknown) && this.semantics.unifyColumn?.(exprs)) || this.unify(exprs);
+  unifyColumn(exprs: readonly Expr[], operator: string): Expr[] {
+    return (!exprs.some(isUnknown) && this.semantics.unifyColumn?.(exprs, operator)) || this.unify(exprs);
   }
 
   comparisonKey(expr: Expr): Expr {

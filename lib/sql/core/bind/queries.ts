@@ -113,7 +113,10 @@ function widened(binder: Binder, operator: string, inputs: readonly Relation[]):
     );
   }
   const unified = columns.map((_, index) =>
-    binder.unifyColumn(inputs.map((input) => present(input.columns[index]))),
+    binder.unifyColumn(
+      inputs.map((input) => present(input.columns[index])),
+      operator,
+    ),
   );
   return inputs.map((input, row) =>
     project(

@@ -61,8 +61,8 @@ export interface Semantics {
 
   /** Converts the results of a CASE, or one column of a UNION or VALUES, to a common type. */
   unify(exprs: readonly Expr[]): Expr[];
-  /** For one column of a UNION, or the two sides of an IN subquery, where that differs from `unify`. */
-  unifyColumn?(exprs: readonly Expr[]): Expr[];
+  /** For one column of a set operation, or the two sides of an IN subquery, where that differs from `unify`. */
+  unifyColumn?(exprs: readonly Expr[], operator: string): Expr[];
   /** Checks that an expression can be a condition, and gives it as a boolean. */
   condition(expr: Expr): Expr;
   /** The value by which rows are matched, grouped, made distinct and partitioned: often `expr` itself. */

@@ -44,7 +44,7 @@ export async function bindQuantified(binder: Binder, node: Quantified, scope: Sc
   if ([...operands, ...relation.columns].some(isUnknown)) return UNKNOWN;
   if (!isRow && operator === (quantifier === 'any' ? '=' : '<>')) {
     const keys = binder
-      .unifyColumn([...operands, ...relation.columns])
+      .unifyColumn([...operands, ...relation.columns], 'in')
       .map((expr) => binder.comparisonKey(expr));
     const found = inSubquery(present(keys[0]), project(relation, [{ name: 'key', expr: present(keys[1]) }]));
     return quantifier === 'any' ? found : not(found);

@@ -74,7 +74,7 @@ export function sparkBinder(environment: Environment): Binder {
     generator: async ({ name, args }, scope, binder) =>
       GENERATORS.has(name) ? buildGenerator(name, await binder.expressions(args, scope)) : undefined,
     unify: (exprs) => unify(exprs, 'one column'),
-    unifyColumn: (exprs) => unifyByPosition(exprs, 'one column'),
+    unifyColumn,
     condition,
     comparisonKey: (expr) => expr,
     columnName,
@@ -107,6 +107,15 @@ async function bindExtract(node: Extract, scope: Scope, binder: Binder): Promise
   if (operand.type.kind !== 'map' && key.type.kind === 'string')
     noteSpelling(node, `${textOf(node.operand)}.${textOf(node.key)}`);
   return derive([operand, key], () => extract(operand, key));
+}
+
+function unifyColumn(exprs: readonly Expr[], operator: string): Expr[] {
+  if (operator === 'in') return unifyByPosition(exprs, 'IN');
+  try {
+    return (operator === 'union' ? unifyByPosition : unify)(exprs, `one column of ${operator.toUpperCase()}`);
+  } catch (error) {
+    throw error instanceof InvalidError ? new InvalidError('IncompatibleColumns', error.message) : error;
+  }
 }
 
 function condition(expr: Expr): Expr {
