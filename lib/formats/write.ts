@@ -2,8 +2,9 @@ import { stat } from 'node:fs/promises';
 import { mapConcurrently } from '../core/concurrency.ts';
 import { InvalidError, MyelinError, UnsupportedError } from '../core/errors.ts';
 import { didYouMean, sameName } from '../core/names.ts';
-import type { Column } from '../plan/expressions.ts';
-import { convert } from '../plan/operators.ts';
+import { type Column, type Expr, literal } from '../plan/expressions.ts';
+import { applyFunction } from '../plan/functions/catalogue.ts';
+import { coalesce, convert } from '../plan/operators.ts';
 import type { Relation } from '../plan/relations.ts';
 import { STRING } from '../plan/types.ts';
 import type { Job } from '../runtime/job.ts';
@@ -72,7 +73,10 @@ export async function writeFiles(
   if (columns.length === 0)
     throw new InvalidError('NoColumns', `There are no columns to write to '${target}'.`);
   const writer = await writerFor(job, columns, format);
-  const split = { keys: keys.map((column) => convert(column, STRING)), maxRows: folder?.maxRowsPerFile };
+  const split = {
+    keys: groupingKeys(keys, folder?.partitionBy?.length ?? 0),
+    maxRows: folder?.maxRowsPerFile,
+  };
   const staged = await stageFiles(job, rows, writer, split);
   const uploads = await mapConcurrently(staged.files, UPLOADS_AT_ONCE, async (file) => {
     const defaultName = `part-${String(file.part).padStart(5, '0')}-${key}-c000${writer.extension}`;
@@ -80,6 +84,7 @@ export async function writeFiles(
     const path = (await writer.finish?.(file.path, place.name)) ?? file.path;
     return { path, target: place, size: (await stat(path)).size };
   });
+  refuseSharedTargets(uploads);
   job.signal.throwIfAborted();
   if (folder) await publishFolder(target, folder, uploads, key);
   else await Promise.all(uploads.map(({ path }) => target.upload(path)));
@@ -126,6 +131,32 @@ function columnNamed({ columns }: Relation, name: string): Column {
     'UnknownColumn',
     `There is no column '${name}' to divide the files by.${suggestion}`,
   );
+}
+
+/** Values that lead to one place must be one group: empty text and null, or `/a//b` and `a/b`. */
+function groupingKeys(keys: readonly Column[], partitionCount: number): Expr[] {
+  const text = (value: string): Expr => literal(value, STRING);
+  const replace = (value: Expr, pattern: string, by: string): Expr =>
+    applyFunction('regexp_replace', [value, text(pattern), text(by)]);
+  return keys.map((column, index) => {
+    const value = coalesce(convert(column, STRING), text(''));
+    if (index < partitionCount) return value;
+    const enclosed = applyFunction('concat', [text('/'), value, text('/')]);
+    return replace(replace(enclosed, String.raw`[/\\](?:\.?[/\\])*`, '/'), '^/|/$', '');
+  });
+}
+
+function refuseSharedTargets(uploads: readonly Upload[]): void {
+  const seen = new Set<string>();
+  for (const { target } of uploads) {
+    if (seen.has(target.key)) {
+      throw new InvalidError(
+        'InvalidPath',
+        `The rows name '${target}' by different paths, and one file would replace the other. Leave '..' out of the paths.`,
+      );
+    }
+    seen.add(target.key);
+  }
 }
 
 function placeIn(

@@ -65,6 +65,32 @@ describe('file sinks', () => {
     expect(await flow.text('b')).toBe('2\n3\n');
   });
 
+  const placed = (places: (string | null)[], option: string) =>
+    testFlow(`${SOURCE}t sink(format: 'delimited', fileSystem: 'c', ${option}, mapColumn(id)) ~> out`, {
+      data: { 'lake/c/t.json': jsonLines(...places.map((op, index) => ({ id: `${index}`, op }))) },
+    });
+
+  it.each([
+    ["rowUrlColumn: 'op'", ['/out/a.csv', 'out//a.csv', './out\\a.csv'], 'out/a.csv'],
+    ["rowFolderUrlColumn: 'op', filePattern: 'a[n].csv'", ['out/', '/out', 'out/.'], 'out/a1.csv'],
+    ["rowFolderUrlColumn: 'op', filePattern: 'a[n].csv'", ['', null, '/'], 'a1.csv'],
+    [
+      "partitionBy('key', 0, op), filePattern: 'a[n].csv'",
+      ['', null, ''],
+      'op=__HIVE_DEFAULT_PARTITION__/a1.csv',
+    ],
+  ])('keep every row where different values lead to one file, with %s', async (option, places, file) => {
+    const flow = await placed(places, option);
+    await flow.run();
+    expect((await flow.text(file)).trim().split('\n').sort()).toEqual(['0', '1', '2']);
+  });
+
+  it('refuse paths that meet by way of a parent folder', async () => {
+    const flow = await placed(['a.csv', 'out/../a.csv'], "rowUrlColumn: 'op'");
+    await expect(flow.run()).rejects.toThrow("name 'c/a.csv' by different paths");
+    expect(await flow.list('')).toEqual(['t.json']);
+  });
+
   it('refuse a row whose file name is null', async () => {
     const sink = "d sink(format: 'delimited', fileSystem: 'c', rowUrlColumn: 'file') ~> out";
     const flow = await testFlow(`${SOURCE}t derive(file = toString(null())) ~> d\n${sink}`, { data: ROWS });
