@@ -214,3 +214,52 @@ describe('table sinks', () => {
     expect(await flow.delta('out')).toHaveLength(3);
   });
 });
+
+describe('a Delta sink that changes rows by key', () => {
+  /** Makes a table of one row, (id 1, n 5, s (a 1)), and then sends it a row with other values. */
+  async function changing(values: string, policy = 'upsertIf', more = '') {
+    const target =
+      "format: 'delta', fileSystem: 'c', folderPath: 'out', mapColumn(id, n, s, each(match(name == 'extra')))";
+    const flow = await testFlow(
+      `${SOURCE}t filter(id == '1') ~> one
+      one derive(id = 1, n = 5, s = @(a = 1)) ~> first
+      first sink(${target}, saveOrder: 1) ~> made
+      first derive(${values}) ~> second
+      second alterRow(${policy}(true())) ~> marked
+      marked sink(${target}, upsertable: true, deletable: true, keys: ['id'], saveOrder: 2${more}) ~> changed`,
+      { data: ROWS },
+    );
+    return flow;
+  }
+  const UNCHANGED = [{ id: 1, n: 5, s: { a: 1 } }];
+
+  it.each([
+    ["n = 'abc'", "'n' of type int cannot hold this value: abc"],
+    ['n = 99999999999L', "'n' of type int cannot hold this value: 99999999999"],
+    ['id = 4294967297L', "'id' of type int cannot hold this value: 4294967297"],
+    ["s = @(a = 'x')", "'s.a' of type int cannot hold this value: x"],
+    ['s = @(a = 1, b = 2)', 'their fields must match'],
+  ])('refuses %s, which the table cannot hold', async (values, message) => {
+    const flow = await changing(values);
+    await expect(flow.run()).rejects.toThrow(message);
+    expect(await flow.delta('out')).toEqual(UNCHANGED);
+  });
+
+  it.each(['id = 4294967297L', 'id = 1.5', "id = 2, n = 'abc'"])('deletes no row for %s', async (values) => {
+    const flow = await changing(values, 'deleteIf');
+    await flow.run();
+    expect(await flow.delta('out')).toEqual(UNCHANGED);
+  });
+
+  it('converts what fits, and warns of a column that the table lacks', async () => {
+    const flow = await changing("id = 1L, n = '7', extra = 1");
+    expect((await flow.run()).warnings).toEqual([expect.stringContaining("no column 'extra': not written")]);
+    expect(await flow.delta('out')).toEqual([{ id: 1, n: 7, s: { a: 1 } }]);
+  });
+
+  it('adds columns and nested fields with mergeSchema', async () => {
+    const flow = await changing('s = @(a = 3, b = 2), extra = 1', 'upsertIf', ', mergeSchema: true');
+    expect((await flow.run()).warnings).toEqual([]);
+    expect(await flow.delta('out')).toEqual([{ id: 1, n: 5, s: { a: 3, b: 2 }, extra: 1 }]);
+  });
+});

@@ -7,9 +7,10 @@ import { project, values } from '../../plan/build.ts';
 import type { Column, Expr } from '../../plan/expressions.ts';
 import { and, compare, inList } from '../../plan/operators.ts';
 import type { Relation } from '../../plan/relations.ts';
-import { type Field, field } from '../../plan/types.ts';
+import { type Field, field, isNumeric } from '../../plan/types.ts';
+import { changeRules } from '../../sql/spark/analysis/store.ts';
 import { convertTo } from '../functions/conversion.ts';
-import { text } from '../functions/definition.ts';
+import { spark, text } from '../functions/definition.ts';
 import type { SinkWriter } from '../planned.ts';
 import type { Connector, Endpoint, SinkColumns } from './connector.ts';
 import { POLICY_OPTIONS, UpdateMethod } from './policies.ts';
@@ -109,6 +110,13 @@ function conformed(rows: Relation, fields: readonly Field[]): Relation {
   );
 }
 
+/** Numbers are compared in the wider type, because narrowing one could make it another row's key. */
+function sameKey(own: Column, given: Column): Expr {
+  return isNumeric(own.type) && isNumeric(given.type)
+    ? spark('=', own, given)
+    : compare('=', own, convertTo(given, own.type));
+}
+
 function mergeRows(
   table: DeltaTable,
   [rows, policy]: [Relation, Column],
@@ -116,20 +124,26 @@ function mergeRows(
   { existing, mergesSchema }: { existing: readonly Field[]; mergesSchema: boolean },
 ): ReturnType<typeof changeDelta> {
   const given = rows.columns.filter(({ id }) => id !== policy.id);
-  const added = mergesSchema
-    ? given.filter(({ name }) => !named(existing, name)).map(({ name, type }) => field(name, type))
-    : [];
+  const evolved = mergesSchema ? given.map(({ name, type }) => field(name, type)) : [];
+  const strangers = given.filter(({ name }) => !named(existing, name)).map(({ name }) => `'${name}'`);
+  if (strangers.length > 0 && !mergesSchema) {
+    const advice = 'Turn on mergeSchema to add columns.';
+    table.job.warn(
+      `The table '${table.label}' has no column ${strangers.join(', ')}: not written. ${advice}`,
+    );
+  }
+  const { store } = changeRules(true);
   const marked = (...policies: string[]): Expr => inList(policy, policies.map(text));
   const build: Parameters<typeof changeDelta>[2] = (target) => {
     const assigned = new Map(
-      target.columns.flatMap(({ name, type }, index) => {
-        const column = named(given, name);
-        return column ? [[index, convertTo(column, type)] as const] : [];
+      target.columns.flatMap((own, index) => {
+        const column = named(given, own.name);
+        return column ? [[index, store(column, own)] as const] : [];
       }),
     );
     const terms = keys.map((key) => {
       const [own, other] = [named(target.columns, key), named(given, key)];
-      if (own && other) return compare('=', own, convertTo(other, own.type));
+      if (own && other) return sameKey(own, other);
       throw new InvalidError(
         'ColumnNotFound',
         `The key '${key}' is not a column of both the rows and '${table.label}'.`,
@@ -146,7 +160,7 @@ function mergeRows(
       notMatched: [{ action: 'insert', when: marked('insert', 'upsert'), values: assigned }],
     });
   };
-  return changeDelta(table, 'MERGE', build, added);
+  return changeDelta(table, 'MERGE', build, evolved);
 }
 
 export const delta: Connector = {
