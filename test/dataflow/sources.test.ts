@@ -98,6 +98,16 @@ describe('file sources', () => {
     expect(sorted(await flow.delta('out'))).toEqual([['x'], ['y']]);
   });
 
+  it('skip no file as the initial load after a first run that found none', async () => {
+    const flow = await testFlow(
+      csv('output(a as string), enableCdc: true, skipInitialLoad: true, ignoreNoFilesFound: true') + KEEP,
+    );
+    await flow.run();
+    await flow.file('in/a.csv').write('x\n');
+    await flow.run();
+    expect(sorted(await flow.delta('out'))).toEqual([['x']]);
+  });
+
   it('take dataset parameters from the activity', async () => {
     const location = { fileSystem: 'c', fileName: expression('@dataset().file') };
     const flow = await testFlow('source() ~> t', {
@@ -159,6 +169,20 @@ describe('table and document sources', () => {
     await flow.run();
     await flow.run();
     expect(sorted(await flow.delta('out'))).toEqual([[9], [10]]);
+  });
+
+  it.each([
+    ['no rows', ''],
+    ['rows', 'INSERT INTO T VALUES (9)'],
+  ])('skip only what the first run finds, when that is %s', async (_, initial) => {
+    const flow = await testFlow(
+      `source(format: 'table', tableName: 'T', enableCdc: true, skipInitialLoad: true, waterMarkColumn: 'n') ~> t\n${KEEP}`,
+    );
+    await flow.execute(`CREATE TABLE T (n int); ${initial}`);
+    await flow.run();
+    await flow.execute('INSERT INTO T VALUES (10)');
+    await flow.run();
+    expect(sorted(await flow.delta('out'))).toEqual([[10]]);
   });
 
   it('offer the system columns of documents', async () => {

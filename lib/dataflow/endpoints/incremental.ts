@@ -19,9 +19,11 @@ export async function increment<Mark extends Json>(
 ): Promise<Increment<Mark>> {
   if (!progress) return { to: await latest() };
   return progress.pin(`increment ${fullName}`, async () => {
-    const [from, to] = [(await progress.checkpoint(fullName)) as Mark | undefined, await latest()];
-    if (to !== undefined) progress.followUp(`increment ${fullName}`, [{ source: fullName, readUpTo: to }]);
-    return { from: from ?? (options.flag('skipInitialLoad') ? to : undefined), to };
+    const [saved, to] = [(await progress.checkpoint(fullName)) as Mark | null | undefined, await latest()];
+    // A first run that finds nothing saves null, or the next would skip the first data as the initial load.
+    progress.followUp(`increment ${fullName}`, [{ source: fullName, readUpTo: to ?? saved ?? null }]);
+    const skips = saved === undefined && options.flag('skipInitialLoad');
+    return { from: skips ? to : (saved ?? undefined), to };
   });
 }
 
