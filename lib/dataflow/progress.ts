@@ -7,7 +7,7 @@ import type { Location } from '../stores/lake/location.ts';
 
 /** What a source does once every sink is written: delete or move a file, or remember how far it has read. */
 export type FollowUp =
-  | { readonly file: Address; readonly moveTo?: Address }
+  | { readonly file: Address; readonly etag?: string; readonly moveTo?: Address }
   | { readonly source: string; readonly readUpTo: Json };
 
 interface Completion {
@@ -74,6 +74,11 @@ export class Progress {
     const file = lake.locate(followUp.file);
     const entry = await file.stat();
     if (!entry) return;
+    if (followUp.etag !== undefined && followUp.etag !== entry.etag) {
+      const fate = followUp.moveTo ? 'moved' : 'deleted';
+      this.#job.warn(`'${file}' was replaced after the data flow read it, so it is not ${fate}.`);
+      return;
+    }
     if (followUp.moveTo) await lake.locate(followUp.moveTo).upload(await this.#copyOf(file));
     await file.remove();
   }

@@ -138,6 +138,22 @@ describe('file sources', () => {
     expect(sorted(await flow.delta('out'))).toEqual([['x']]);
   });
 
+  it.each(['purgeFiles: true', "moveFiles: ['in', 'done']"])(
+    'leave a file that was replaced after they read it, despite %s',
+    async (action) => {
+      const sink =
+        "u sink(format: 'delimited', fileSystem: 'c', folderPath: 'in', partitionFileNames: ['a.csv']) ~> out";
+      const flow = await testFlow(
+        `${csv(`output(a as string), ${action}`)}t aggregate(n = count()) ~> u\n${sink}`,
+        {
+          data: { 'lake/c/in/a.csv': 'x\n', 'lake/c/in/b.csv': 'y\nz\n' },
+        },
+      );
+      expect((await flow.run()).warnings).toEqual([expect.stringContaining("'c/in/a.csv' was replaced")]);
+      expect([await flow.list('in'), await flow.text('in/a.csv')]).toEqual([['a.csv'], '3\n']);
+    },
+  );
+
   it('delete files only if every sink is written', async () => {
     const flow = await testFlow(`${csv('purgeFiles: true')}t sink(format: 'table', tableName: 'T') ~> out`, {
       data: { 'lake/c/in/a.csv': 'x\n' },

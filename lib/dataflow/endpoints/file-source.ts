@@ -109,7 +109,7 @@ function planSearch(endpoint: Endpoint): (job: Job) => Promise<FoundFile[]> {
     if (followUpOf)
       progress?.followUp(
         fullName,
-        files.map(({ location }) => followUpOf(job, location)),
+        files.map(({ location, etag }) => ({ ...followUpOf(job, location), etag })),
       );
     return files;
   };

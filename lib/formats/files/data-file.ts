@@ -10,19 +10,21 @@ export interface DataFile {
   readonly modified: Date;
   /** Absent for a file that is not in the lake. */
   readonly location?: Location;
+  readonly etag?: string;
   /** The `name=value` folders above it that count as columns, outermost first. */
   readonly partitions?: readonly (readonly [name: string, value: string | null])[];
   localFile(): Promise<string>;
 }
 
 export function lakeDataFile(file: LakeFile): DataFile & { readonly location: Location } {
-  const { key, location, size, modified } = file;
+  const { key, location, size, modified, etag } = file;
   return {
     name: key,
     url: location.url,
     size,
     modified,
     location,
+    etag,
     localFile: () => location.localFile(file),
   };
 }
