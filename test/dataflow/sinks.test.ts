@@ -195,6 +195,20 @@ describe('table sinks', () => {
     ]);
   });
 
+  it.each([
+    ['mapColumn(v)', "named exactly 'id'"],
+    ["partitionKey: ['/v'], mapColumn(id)", "named exactly 'v'"],
+    ['mapColumn(id = none)', 'has no id, so it names no document to delete'],
+  ])('refuse to delete documents that they cannot identify, with %s', async (mapping, message) => {
+    const flow = await testFlow(
+      `${SOURCE}t derive(none = toString(null())) ~> d
+      d alterRow(deleteIf(true())) ~> marked
+      marked sink(format: 'document', container: 'items', deletable: true, ${mapping}) ~> out`,
+      { data: ROWS },
+    );
+    await expect(flow.run()).rejects.toThrow(message);
+  });
+
   it('run no script for a table that they cannot name', async () => {
     const flow = await testFlow(`${SOURCE}t sink(format: 'table', preSQLs: ['DELETE FROM T']) ~> out`, {
       data: ROWS,

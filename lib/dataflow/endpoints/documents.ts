@@ -7,7 +7,7 @@ import { field, LONG, STRING } from '../../plan/types.ts';
 import type { Job } from '../../runtime/job.ts';
 import { SYSTEM_FIELDS } from '../../stores/documents/container.ts';
 import { text } from '../functions/definition.ts';
-import type { Connector, Endpoint } from './connector.ts';
+import type { Connector, Endpoint, SinkColumns } from './connector.ts';
 import { POLICY_OPTIONS, UpdateMethod } from './policies.ts';
 
 const MODES = { insert: 'insert', upsert: 'upsert', update: 'replace', delete: 'delete' } as const;
@@ -17,6 +17,20 @@ const SYSTEM_COLUMNS = ['id', ...SYSTEM_FIELDS].map((name) => field(name, name =
 function addressOf(job: Job, endpoint: Endpoint): DocumentAddress {
   const container = endpoint.options.text('container') ?? '';
   return endpoint.dataset(job, 'documents') ?? { ...endpoint.service(job, 'documents'), container };
+}
+
+/** Without its id and its partition key, an update or a delete would find no document. */
+function requireIdentity({ options, input }: Endpoint, { mapped }: SinkColumns): void {
+  const method = ['updateable', 'deletable'].find((name) => options.isSettled(name) && options.flag(name));
+  if (!method || input.incomplete) return;
+  const paths = options.isSettled('partitionKey') ? options.texts('partitionKey') : [];
+  const needed = ['id', ...paths.flatMap((path) => /^\/([^/]+)/.exec(path)?.[1] ?? [])];
+  const missing = needed.find((name) => !mapped.some((column) => column.name === name));
+  if (missing !== undefined)
+    throw options.invalid(
+      method,
+      `needs a column named exactly '${missing}' to find documents by, which the sink is not given`,
+    );
 }
 
 /** Cosmos DB. */
@@ -53,6 +67,7 @@ export const documents: Connector = {
       const { options } = endpoint;
       // A document is always found by its id and its partition key.
       const method = new UpdateMethod(endpoint, columns, ['id']);
+      requireIdentity(endpoint, columns);
       const [partitionKey] = options.texts('partitionKey');
       const empties = options.flag('recreate') || options.flag('truncate');
       return async (job, incoming) => {

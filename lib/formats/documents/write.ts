@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { InvalidError } from '../../core/errors.ts';
 import { guidOf } from '../../core/guid.ts';
 import type { JsonObject } from '../../core/json.ts';
 import type { Relation } from '../../plan/relations.ts';
@@ -19,7 +20,7 @@ export interface DocumentWriteOptions {
   readonly partitionKey?: string;
 }
 
-/** Writes each row as a document, or documents as they are, and gives their number. One without an `id` gets a GUID. */
+/** Writes each row as a document, or documents as they are, and gives their number. A new one without an `id` gets a GUID. */
 export async function writeDocuments(
   job: Job,
   address: DocumentAddress,
@@ -41,6 +42,12 @@ export async function writeDocuments(
       yield batch.map((given) => {
         const document = withoutSystemFields(given);
         if (document.id != null) return { mode, document };
+        if (mode === 'replace' || mode === 'delete') {
+          throw new InvalidError(
+            'InvalidDocumentId',
+            `A row has no id, so it names no document to ${mode} in '${container.name}'.`,
+          );
+        }
         // A second delivery generates the same ids, and so replaces its own documents.
         document.id = generateId(document);
         return { mode: mode === 'insert' ? 'upsert' : mode, document };
