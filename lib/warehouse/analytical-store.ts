@@ -30,6 +30,7 @@ import type { CosmosContainer } from '../stores/documents/cosmos.ts';
 import { EmbeddedContainer } from '../stores/documents/embedded.ts';
 import { lineBatches } from '../stores/lines.ts';
 import { fileNameOf } from './catalog.ts';
+import { readInOneSpelling } from './property-names.ts';
 
 /** Table properties of a mirror: what it mirrors, and how far it has read. */
 const SOURCE = 'myelin.source';
@@ -69,7 +70,7 @@ async function rebuild(
   properties: Record<string, string | null>,
 ): Promise<void> {
   const rows =
-    documents.size > 0 ? await readFiles(mirror.job, [documents], DOCUMENT_JSON) : values(BASE_FIELDS, []);
+    documents.size > 0 ? (await readInOneSpelling(mirror.job, documents)).rows : values(BASE_FIELDS, []);
   await writeDelta(mirror, rows, { mode: 'overwrite', schema: 'replace', properties });
 }
 
@@ -138,9 +139,10 @@ function named(columns: readonly Column[], name: string): Column {
   );
 }
 
-async function applyChanges(mirror: DeltaTable, snapshot: Snapshot, documents: DataFile): Promise<void> {
+async function applyChanges(mirror: DeltaTable, snapshot: Snapshot, changes: DataFile): Promise<void> {
   const { job } = mirror;
-  const incoming = (await readFiles(job, [documents], DOCUMENT_JSON)).columns;
+  const { documents, rows: changed } = await readInOneSpelling(job, changes, snapshot.fields);
+  const incoming = changed.columns;
   if (!sameType(structType(widenFields(snapshot.fields, incoming)), structType(snapshot.fields))) {
     await alterDelta(mirror, 'CHANGE COLUMN', (latest) => {
       const fields = widenFields(latest.fields, incoming);

@@ -55,6 +55,17 @@ describe.each(Object.entries(STORES))('%s', (_, open) => {
     expect(Object.keys(first)).toEqual(expect.arrayContaining(['_etag', '_rid', '_self', '_ts', 'id']));
   });
 
+  it('mirrors properties that differ only in case as one column, spelled as it first was', async () => {
+    const { write, analytical } = client((await open()).runtime);
+    await write([{ id: 'a', userId: 1, Name: 'ann', name: 'unseen', pets: [{ Kind: 'cat' }] }]);
+    await analytical();
+    await write([{ id: 'b', userId: 2, name: 'bob', pets: [{ kind: 'dog' }] }]);
+    expect(await analytical()).toMatchObject([
+      { Name: 'ann', pets: [{ Kind: 'cat' }] },
+      { Name: 'bob', pets: [{ Kind: 'dog' }] },
+    ]);
+  });
+
   it('identifies a document by partition key and id', async () => {
     const { write, read } = client((await open()).runtime);
     await write([
