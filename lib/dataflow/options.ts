@@ -53,6 +53,11 @@ export class Options {
     return this.#options.get(foldName(name))?.value ?? undefined;
   }
 
+  /** Whether the option is there, and it or an item of its list is null. */
+  holdsNull(name: string): boolean {
+    return [this.#options.get(foldName(name))?.value].flat(2).includes(null);
+  }
+
   text(name: string): string | undefined {
     const value = this.json(name);
     if (typeof value === 'object') throw this.invalid(name, 'must be text');

@@ -91,6 +91,18 @@ describe('file sinks', () => {
     expect(await flow.list('')).toEqual(['t.json']);
   });
 
+  it('clear nothing when their folder comes out as null', async () => {
+    const flow = await testFlow(
+      `${SOURCE}t filter(op == 'none') ~> found
+      found sink(store: 'cache', saveOrder: 1) ~> first
+      t sink(format: 'json', fileSystem: 'c', folderPath: ('out/' + first#output().v), truncate: true, saveOrder: 2) ~> out`,
+      { data: ROWS },
+    );
+    expect(await flow.check()).toMatchObject({ status: 'ready' });
+    await expect(flow.run()).rejects.toThrow('folderPath is null');
+    expect(await flow.list('')).toEqual(['t.json']);
+  });
+
   it('refuse a row whose file name is null', async () => {
     const sink = "d sink(format: 'delimited', fileSystem: 'c', rowUrlColumn: 'file') ~> out";
     const flow = await testFlow(`${SOURCE}t derive(file = toString(null())) ~> d\n${sink}`, { data: ROWS });

@@ -154,6 +154,17 @@ describe('file sources', () => {
     },
   );
 
+  it.each([
+    'fileName: ($name), purgeFiles: true',
+    "wildcardPaths: [('in/' + $name)], moveFiles: ['in', 'done']",
+  ])('take no file away when a path comes out as null, in %s', async (options) => {
+    const flow = await testFlow(`parameters{ name as string }\n${csv(options)}${KEEP}`, {
+      data: { 'lake/c/in/a.csv': 'x\n' },
+    });
+    await expect(flow.run({ parameters: { name: 'toString(null())' } })).rejects.toThrow('is null, so');
+    expect(await flow.list('')).toEqual(['in/a.csv']);
+  });
+
   it('delete files only if every sink is written', async () => {
     const flow = await testFlow(`${csv('purgeFiles: true')}t sink(format: 'table', tableName: 'T') ~> out`, {
       data: { 'lake/c/in/a.csv': 'x\n' },

@@ -6,7 +6,13 @@ import { integer, rowPosition, spark, text } from '../functions/definition.ts';
 import type { SinkWriter } from '../planned.ts';
 import type { Connector, Endpoint } from './connector.ts';
 import { FORMAT_OPTIONS, fileFormat } from './file-formats.ts';
-import { partitionKeys, refuseFileCommands, STORAGE_SINK_OPTIONS, storageLocation } from './storage.ts';
+import {
+  partitionKeys,
+  refuseFileCommands,
+  refuseNullPaths,
+  STORAGE_SINK_OPTIONS,
+  storageLocation,
+} from './storage.ts';
 
 /** Holds each row's file when `partitionFileNames` has several names. A column of the user's cannot have a brace. */
 const FILE_COLUMN = '{file}';
@@ -47,6 +53,7 @@ export const fileSink: Connector['sink'] = {
       options.text('filePattern'),
     ];
     const [pathColumn, clears] = [pathColumnOf(endpoint), options.flag('truncate')];
+    if (clears) refuseNullPaths(endpoint, 'truncate');
     const onlyName = names.length === 1 ? names[0] : pattern?.replace('[n]', '1');
     const dealt = names.length > 1 && !pathColumn;
     const layout: FolderLayout = {

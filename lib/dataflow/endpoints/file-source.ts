@@ -14,7 +14,7 @@ import type { FollowUp } from '../progress.ts';
 import type { Connector, Endpoint, SourceReader } from './connector.ts';
 import { FORMAT_OPTIONS, fileFormat } from './file-formats.ts';
 import { INCREMENTAL_OPTIONS, increment, isIncremental } from './incremental.ts';
-import { LOCATION_OPTIONS, storageAddress, storageLocation } from './storage.ts';
+import { LOCATION_OPTIONS, refuseNullPaths, storageAddress, storageLocation } from './storage.ts';
 
 export const fileSource: Connector['source'] = {
   options: [
@@ -87,6 +87,7 @@ function planSearch(endpoint: Endpoint): (job: Job) => Promise<FoundFile[]> {
   };
   const [isChangesOnly, rootPath] = [isIncremental(endpoint), options.text('partitionRootPath')];
   const followUpOf = planFollowUp(endpoint);
+  if (followUpOf) refuseNullPaths(endpoint, options.flag('purgeFiles') ? 'purgeFiles' : 'moveFiles');
   const search = async (job: Job): Promise<FoundFile[]> => {
     const paths = await pathsOf(job, endpoint);
     const partitionRoot = rootPath ? storageLocation(job, endpoint, rootPath) : 'none';

@@ -20,6 +20,14 @@ export function refuseFileCommands({ options }: Endpoint): void {
   }
 }
 
+/** A null path counts as absent, and so would widen `action` to the whole folder or container. */
+export function refuseNullPaths({ options }: Endpoint, action: string): void {
+  const name = ['folderPath', 'fileName', 'wildcardPaths'].find(
+    (path) => options.isSettled(path) && options.holdsNull(path),
+  );
+  if (name) throw options.invalid(name, `is null, so ${action} could take away files that were not meant`);
+}
+
 /** The dataset's or inline folder. */
 export function storageAddress(job: Job, endpoint: Endpoint): Address {
   const { options } = endpoint;
