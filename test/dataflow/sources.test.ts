@@ -108,6 +108,21 @@ describe('file sources', () => {
     expect(sorted(await flow.delta('out'))).toEqual([['x']]);
   });
 
+  it('find a projected column that the first Parquet file lacks', async () => {
+    const parquet = "format: 'parquet', fileSystem: 'c', folderPath: 'p'";
+    const flow = await testFlow(
+      `${csv('output(a as string, b as string)')}t sink(${parquet}, partitionFileNames: ['1.parquet'], mapColumn(a)) ~> old
+      t sink(${parquet}, partitionFileNames: ['2.parquet']) ~> new
+      source(output(a as string, b as string), allowSchemaDrift: false, ${parquet}) ~> back`,
+      { data: { 'lake/c/in/a.csv': 'x,y\n' } },
+    );
+    await flow.run();
+    expect(sorted(await flow.preview('back'))).toEqual([
+      ['x', 'y'],
+      ['x', null],
+    ]);
+  });
+
   it('take dataset parameters from the activity', async () => {
     const location = { fileSystem: 'c', fileName: expression('@dataset().file') };
     const flow = await testFlow('source() ~> t', {

@@ -33,8 +33,8 @@ export interface Endpoint extends EndpointStep {
 }
 
 export interface SourceReader {
-  /** The rows with all the columns that the data has. */
-  read(job: Job): Promise<Relation>;
+  /** The rows with the columns that the data has. Where files differ, `declared` says which to look further for. */
+  read(job: Job, declared?: readonly Field[]): Promise<Relation>;
   /** For a format with no schema of its own: the rows with just these columns, with no look at the data. */
   readAs?(job: Job, fields: readonly Field[]): Promise<Relation>;
   /** For a format that holds only text: the types that its columns' values suggest. */

@@ -57,7 +57,15 @@ export const fileSource: Connector['source'] = {
     };
     return {
       addedColumns,
-      read: (job) => read(job, formatIn(job)),
+      async read(job, declared = []) {
+        const format = formatIn(job);
+        const rows = await read(job, format);
+        const isFound = ({ name }: Field): boolean =>
+          rows.columns.some((column) => sameName(column.name, name));
+        // Without a merge, the first Parquet file alone gives the columns.
+        const looksFurther = format.kind === 'parquet' && !format.mergeSchema && !declared.every(isFound);
+        return looksFurther ? read(job, { ...format, mergeSchema: true }) : rows;
+      },
       readAs: kind === 'json' ? (job, fields) => read(job, formatIn(job), fields) : undefined,
       async inferTypes(job) {
         const format = formatIn(job);

@@ -92,7 +92,7 @@ export async function planSource(step: EndpointStep): Promise<Stream> {
 /** Looks at the data for its columns only if drift or validation needs them. */
 async function readDeclared(declared: readonly Declared[], reading: Reading): Promise<Relation> {
   const { reader, job, wantsDrift, endpoint } = reading;
-  if (!reader.readAs) return reader.read(job);
+  if (!reader.readAs) return reader.read(job, declared);
   // Formatted dates and numbers are read as text, for the projection to convert.
   const fields = declared.map(({ name, type, format }) =>
     field(name, format || formatsOf(type, endpoint.options).length > 0 ? types.STRING : type),
