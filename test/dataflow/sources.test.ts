@@ -123,6 +123,16 @@ describe('file sources', () => {
     ]);
   });
 
+  it("give no partition's value to a projected column that a file without a header lacks", async () => {
+    const flow = await testFlow(
+      csv("output(a as string, b as string, year as integer), partitionRootPath: 'in'"),
+      {
+        data: { 'lake/c/in/year=2024/a.csv': 'x\n' },
+      },
+    );
+    expect(await flow.preview('t')).toEqual([{ a: 'x', b: null, year: 2024 }]);
+  });
+
   it('take dataset parameters from the activity', async () => {
     const location = { fileSystem: 'c', fileName: expression('@dataset().file') };
     const flow = await testFlow('source() ~> t', {

@@ -39,8 +39,8 @@ export interface SourceReader {
   readAs?(job: Job, fields: readonly Field[]): Promise<Relation>;
   /** For a format that holds only text: the types that its columns' values suggest. */
   inferTypes?(job: Job): Promise<readonly Field[]>;
-  /** Whether the data's columns have no names, and so meet the projection by position. */
-  isPositional?(job: Job): boolean;
+  /** For data without a header: what its columns' names start with. They meet the projection by position. */
+  unnamedPrefix?(job: Job): string | undefined;
   /** Columns that an option adds, and which count as declared. */
   readonly addedColumns?: readonly Field[];
 }

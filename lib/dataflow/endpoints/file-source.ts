@@ -77,9 +77,9 @@ export const fileSource: Connector['source'] = {
         return (await read(job, { ...format, inferSchema: true, ...{ dateFormat, timestampFormat } }))
           .columns;
       },
-      isPositional(job) {
+      unnamedPrefix(job) {
         const format = formatIn(job);
-        return 'header' in format && !format.header;
+        return 'header' in format && !format.header ? format.unnamed.prefix : undefined;
       },
     };
   },

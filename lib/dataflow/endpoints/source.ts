@@ -109,9 +109,8 @@ async function readDeclared(declared: readonly Declared[], reading: Reading): Pr
 async function project(found: Stream, declared: readonly Declared[], reading: Reading): Promise<Stream> {
   const { endpoint, reader, job, wantsDrift } = reading;
   const { options } = endpoint;
-  const isAdded = (name: string): boolean =>
-    reader.addedColumns?.some((added) => sameName(added.name, name)) ?? false;
-  const positions = reader.isPositional?.(job) ? found.columns.filter(({ name }) => !isAdded(name)) : [];
+  const prefix = reader.unnamedPrefix?.(job);
+  const positions = found.columns.filter(({ name }) => name.replace(/\d+$/, '') === prefix);
   const matches = declared.map((column, index) => {
     const named = found.columns.filter(({ name }) => sameName(name, column.name));
     return named.find(({ name }) => name === column.name) ?? named[0] ?? positions[index];
