@@ -237,6 +237,13 @@ describe('table and document sources', () => {
     expect(sorted(await flow.delta('out'))).toEqual([[10]]);
   });
 
+  it('refuse a query on the analytical store', async () => {
+    const flow = await testFlow(
+      "source(format: 'document', container: 'items', storeType: 'olap', query: 'SELECT c.id FROM c') ~> t",
+    );
+    await expect(flow.preview('t')).rejects.toThrow('Not supported: a query on the analytical store');
+  });
+
   it('offer the system columns of documents', async () => {
     const flow = await testFlow(
       "source(output(n as long), format: 'document', container: 'items', systemColumns: true) ~> t\nt select(mapColumn(id, n, _ts)) ~> s",

@@ -45,6 +45,12 @@ export const documents: Connector = {
         systemFields: options.flag('systemColumns'),
       };
       if (options.choice('storeType', { oltp: false, olap: true }, 'oltp')) {
+        if (reading.query)
+          throw options.unsupported(
+            'query',
+            'a query on the analytical store',
+            'Use a filter transformation.',
+          );
         return {
           read: async (job) =>
             (await import('../../warehouse/analytical-store.ts')).readAnalytical(
