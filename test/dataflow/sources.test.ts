@@ -244,6 +244,19 @@ describe('table and document sources', () => {
     await expect(flow.preview('t')).rejects.toThrow('Not supported: a query on the analytical store');
   });
 
+  it('choose the partitions of a CDM entity by their time of modification', async () => {
+    const partitions = [{ location: 'old.csv' }, { location: 'new.csv' }];
+    const model = { entities: [{ name: 'E', attributes: [{ name: 'a', dataType: 'string' }], partitions }] };
+    const entity = "format: 'cdm', fileSystem: 'c', manifestType: 'model', entity: 'E'";
+    const flow = await testFlow(
+      `source(${entity}, modifiedAfter: (toTimestamp('2001-01-01 00:00:00'))) ~> after
+      source(${entity}, modifiedBefore: (toTimestamp('2001-01-01 00:00:00'))) ~> before`,
+      { data: { 'lake/c/model.json': model, 'lake/c/old.csv': 'x\n', 'lake/c/new.csv': 'y\n' } },
+    );
+    await utimes(join(flow.runtime.dataFolder, 'lake/c/old.csv'), 1000, 1000);
+    expect([await flow.preview('before'), await flow.preview('after')]).toEqual([[{ a: 'x' }], [{ a: 'y' }]]);
+  });
+
   it('offer the system columns of documents', async () => {
     const flow = await testFlow(
       "source(output(n as long), format: 'document', container: 'items', systemColumns: true) ~> t\nt select(mapColumn(id, n, _ts)) ~> s",

@@ -50,15 +50,28 @@ function definitionOf(job: Job, endpoint: Endpoint): CdmWriteOptions['definition
 /** The Common Data Model. */
 export const cdm: Connector = {
   source: {
-    options: [...LOCATION_OPTIONS, ...ENTITY_OPTIONS, 'ignoreNoFilesFound'],
+    options: [
+      ...LOCATION_OPTIONS,
+      ...ENTITY_OPTIONS,
+      'ignoreNoFilesFound',
+      'modifiedAfter',
+      'modifiedBefore',
+    ],
     // The manifest itself says where its entities are defined.
     ignoredOptions: ['local', 'github_repository', 'github_branch'],
     plan(endpoint) {
-      const [addressIn, allowsNone] = [planAddress(endpoint), endpoint.options.flag('ignoreNoFilesFound')];
+      const { options } = endpoint;
+      const [addressIn, allowsNone] = [planAddress(endpoint), options.flag('ignoreNoFilesFound')];
+      const times = {
+        modifiedAfter: options.moment('modifiedAfter'),
+        modifiedBefore: options.moment('modifiedBefore'),
+      };
       return {
         async read(job) {
           const address = addressIn(job);
-          return allowsNone && !(await address.manifest.stat()) ? values([], []) : readCdm(job, address);
+          return allowsNone && !(await address.manifest.stat())
+            ? values([], [])
+            : readCdm(job, address, times);
         },
       };
     },

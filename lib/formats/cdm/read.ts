@@ -10,6 +10,7 @@ import { field, STRING, TIMESTAMP, typeName } from '../../plan/types.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { Location } from '../../stores/lake/location.ts';
 import { type DataFile, lakeDataFile } from '../files/data-file.ts';
+import { isModifiedWithin, type TimeRange } from '../files/find.ts';
 import { type DelimitedFormat, SPARK_CSV } from '../format.ts';
 import { readFiles } from '../read.ts';
 import { measureColumns } from '../text/measure.ts';
@@ -31,7 +32,7 @@ export interface CdmAddress {
   readonly configFolder?: Location;
 }
 
-export interface CdmReadOptions {
+export interface CdmReadOptions extends TimeRange {
   /** Reads a short CSV row or a value of the wrong type as null instead of failing. */
   readonly permissive?: boolean;
 }
@@ -54,7 +55,7 @@ export async function describeEntity(
 export async function readCdm(
   job: Job,
   address: CdmAddress,
-  { permissive = false }: CdmReadOptions = {},
+  { permissive = false, ...times }: CdmReadOptions = {},
 ): Promise<Relation> {
   const { attributes, partitions } = await describeEntity(job, address);
   const groups = new Map<string, { format: PartitionFormat; files: DataFile[] }>();
@@ -65,6 +66,7 @@ export async function readCdm(
         'PathNotFound',
         `The partition '${location}' of the entity '${address.entity}' does not exist.`,
       );
+    if (!isModifiedWithin(file, times)) continue;
     const group = groups.get(JSON.stringify(format)) ?? { format, files: [] };
     group.files.push(lakeDataFile(file));
     groups.set(JSON.stringify(format), group);

@@ -5,8 +5,15 @@ import { type DataFile, lakeDataFile } from './data-file.ts';
 import { isPartitionFolder, parsePartitions } from './partitions.ts';
 import { type PathPattern, parsePatterns, type WildcardSyntax } from './wildcards.ts';
 
+export interface TimeRange {
+  /** Inclusive. */
+  readonly modifiedAfter?: Date;
+  /** Exclusive. */
+  readonly modifiedBefore?: Date;
+}
+
 /** The defaults are those of Spark's readers. */
-export interface FindOptions {
+export interface FindOptions extends TimeRange {
   readonly wildcards?: WildcardSyntax;
   /** What a folder gives besides its own files: nothing, those in `name=value` folders (the default), or all. */
   readonly descend?: 'none' | 'partitions' | 'all';
@@ -16,10 +23,6 @@ export interface FindOptions {
   readonly includeHidden?: boolean;
   /** A pattern for the files' names, like Spark's pathGlobFilter. */
   readonly namePattern?: string;
-  /** Inclusive. */
-  readonly modifiedAfter?: Date;
-  /** Exclusive. */
-  readonly modifiedBefore?: Date;
   /** `name=value` folders beneath this one become columns. Default: beneath each folder that a path gives. */
   readonly partitionRoot?: Location | 'none';
   /** Gives no files for a path that matches nothing, instead of failing. */
@@ -112,12 +115,17 @@ function isHidden(name: string): boolean {
 }
 
 function fileFilter(options: FindOptions): (match: Match) => boolean {
-  const { namePattern, modifiedAfter, modifiedBefore, wildcards = 'hadoop' } = options;
+  const { namePattern, wildcards = 'hadoop' } = options;
   const names = namePattern === undefined ? undefined : parsePatterns(namePattern, wildcards);
   return ({ file }) =>
-    (!names || names.some((pattern) => pattern.match(file.location.name))) &&
-    (!modifiedAfter || file.modified >= modifiedAfter) &&
-    (!modifiedBefore || file.modified < modifiedBefore);
+    (!names || names.some((pattern) => pattern.match(file.location.name))) && isModifiedWithin(file, options);
+}
+
+export function isModifiedWithin(
+  { modified }: LakeFile,
+  { modifiedAfter, modifiedBefore }: TimeRange,
+): boolean {
+  return (!modifiedAfter || modified >= modifiedAfter) && (!modifiedBefore || modified < modifiedBefore);
 }
 
 function foundFile({ file, below, ...match }: Match, { partitionRoot }: FindOptions): FoundFile {
