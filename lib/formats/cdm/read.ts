@@ -2,11 +2,11 @@ import { MyelinError, present } from '../../core/errors.ts';
 import { withoutDateWords } from '../../engine/duckdb/syntax.ts';
 import { project, setOperation, values } from '../../plan/build.ts';
 import { type Column, call, caseWhen, type Expr, literal } from '../../plan/expressions.ts';
-import { cast } from '../../plan/functions/cast.ts';
+import { cast, tryCast } from '../../plan/functions/cast.ts';
 import { and, compare, countRows, fail, isNotNull, isNull } from '../../plan/operators.ts';
 import type { PlanFunction } from '../../plan/plan-function.ts';
 import type { Relation, Source } from '../../plan/relations.ts';
-import { field, STRING, TIMESTAMP, typeName } from '../../plan/types.ts';
+import { field, isIntegral, STRING, TIMESTAMP, typeName } from '../../plan/types.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { Location } from '../../stores/lake/location.ts';
 import { type DataFile, lakeDataFile } from '../files/data-file.ts';
@@ -172,6 +172,8 @@ const FROM_BASE64: PlanFunction = { name: 'unbase64', duckdb: ([text]) => `try(f
 
 function parsed(text: Column, { type }: Pick<Attribute, 'type'>): Expr {
   if (type.kind === 'binary') return call(FROM_BASE64, [text], type);
+  // A plain cast would cut '1.9' to 1.
+  if (isIntegral(type)) return tryCast(text, type);
   return cast(
     type.kind === 'timestamp' || type.kind === 'date' ? call(PARSE_INSTANT, [text], TIMESTAMP) : text,
     type,

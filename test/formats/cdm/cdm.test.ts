@@ -151,6 +151,12 @@ describe('reading CSV partitions', () => {
     );
   });
 
+  it('takes no fraction for a whole number', async () => {
+    const { read } = await withRows(['Int32', 'Int64'], '1.9,2\n');
+    await expect(read()).rejects.toThrow("'a0' is int, but a partition holds '1.9'");
+    expect((await read({ permissive: true }))[0][0]).toBeNull();
+  });
+
   it('reads instants as UTC, in a different form on each row', async () => {
     const { read } = await withRows(
       ['DateTimeOffset', 'Time'],
