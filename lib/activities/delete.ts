@@ -40,12 +40,13 @@ export const activityType: ActivityType = {
     const files = await selectFiles(job, { ...dataset, format: { kind: 'binary' } }, store, {
       recursive,
       allowMissing: true,
+      datasetWildcards: dataset.ownFilters !== undefined,
     });
     await mapConcurrently(files, DELETES_AT_ONCE, async ({ location }) => {
       job.signal.throwIfAborted();
       await location.remove();
     });
-    const isFiltered = hasNameFilter(store) || Object.values(modifiedWindow(store)).some(Boolean);
+    const isFiltered = hasNameFilter(store) || Object.values(modifiedWindow(store, dataset)).some(Boolean);
     if (recursive && !isFiltered) {
       const item = itemOf(job, dataset);
       const emptied = item.path ? [item] : (await item.list()).map(({ location }) => location);

@@ -152,7 +152,7 @@ async function fileFacts(
     ...(dataset.format.kind !== 'binary' &&
       structureFacts(columns, ({ name, type }) => ({ name, type: TYPE_NAMES[type.kind] ?? 'String' }))),
     ...(item.isFolder
-      ? { childItems: () => childItems(item, settings.child('storeSettings')) }
+      ? { childItems: () => childItems(item, dataset, settings.child('storeSettings')) }
       : { contentMD5: () => md5Of(item) }),
   };
   return { name: location.key, facts };
@@ -163,8 +163,8 @@ function itemType({ isFolder }: LakeFile): string {
 }
 
 /** With a filter on time, only files are listed. */
-async function childItems({ location }: LakeFile, store: Settings): Promise<Json> {
-  const { modifiedAfter, modifiedBefore } = modifiedWindow(store);
+async function childItems({ location }: LakeFile, dataset: FilesDataset, store: Settings): Promise<Json> {
+  const { modifiedAfter, modifiedBefore } = modifiedWindow(store, dataset);
   const passes = ({ isFolder, modified }: LakeFile): boolean =>
     !(modifiedAfter || modifiedBefore) ||
     (!isFolder && modified >= (modifiedAfter ?? modified) && !(modifiedBefore && modified >= modifiedBefore));

@@ -32,6 +32,8 @@ export interface FilesDataset {
   /** For `lake.locate`. Without a container, the first name of a wildcard path is one: see `addressIn`. */
   readonly folder: Address;
   readonly fileName?: string;
+  /** Older datasets hold the filters on files themselves: wildcards in their path, and modified times. */
+  readonly ownFilters?: Settings;
 }
 
 export interface SqlDataset {
@@ -166,10 +168,11 @@ function tableOf(settings: Settings): TableName | undefined {
 }
 
 function filesDataset(service: StorageService, settings: Settings, format: FileFormat): FilesDataset {
-  const location = settings.has('location') ? settings.child('location') : settings;
+  const ownFilters = settings.has('location') ? undefined : settings;
+  const location = ownFilters ?? settings.child('location');
   const container = location.text('fileSystem') ?? location.text('container');
   const folder = addressIn(service, container, location.text('folderPath'));
-  return { kind: 'files', format, folder, fileName: location.text('fileName') };
+  return { kind: 'files', format, folder, fileName: location.text('fileName'), ownFilters };
 }
 
 /**

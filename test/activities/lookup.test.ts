@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
+import type { JsonObject } from '../../lib/core/json.ts';
 import { listing, textOf } from '../formats/support.ts';
-import { csv, files, workbench } from './copy-support.ts';
+import { csv, type DatasetSpec, files, workbench } from './copy-support.ts';
 
 test('Lookup gives the first row by default, and at most 5,000 rows and 4 MB', async () => {
   const bench = await workbench({
@@ -87,6 +88,23 @@ test('Delete removes what it is told to, and nothing more', async () => {
   await expect(
     bench.run('Delete', { recursive: true }, [['Binary', 'Lake', { location: { fileSystem: '' } }]]),
   ).rejects.toThrow('names no container');
+});
+
+test('the filters in an older dataset hold for Delete, Copy and GetMetadata', async () => {
+  const bench = await workbench({ lake: { 'd/a.csv': '', 'd/b.txt': '', 'd/sub/c.txt': '' } });
+  const older = (filters: JsonObject): DatasetSpec => [
+    'AzureBlob',
+    'Lake',
+    { folderPath: 'c/d', ...filters },
+  ];
+  const expired = older({ modifiedDatetimeEnd: '2018-01-01T00:00:00.000Z' });
+  expect((await bench.run('Delete', { recursive: true }, [expired])).filesDeleted).toBe(0);
+  expect((await bench.copy(expired, files('Binary', 'out/'))).filesWritten).toBe(0);
+  expect((await bench.run('GetMetadata', { fieldList: ['childItems'] }, [expired])).childItems).toEqual([]);
+  await bench.run('Delete', { recursive: false }, [older({ fileName: '*.txt' })]);
+  expect(await listing(bench, 'd')).toEqual(['a.csv', 'sub/c.txt']);
+  await bench.run('Delete', { recursive: true }, [older({ fileName: '*.txt' })]);
+  expect(await listing(bench, 'd')).toEqual(['a.csv']);
 });
 
 test('Validation passes what is there, and times out on what is not', async () => {

@@ -26,11 +26,12 @@ export function itemOf(job: Job, dataset: FilesDataset): Location {
   return folderOf(job, dataset, `${dataset.folder.path}/${dataset.fileName ?? ''}`);
 }
 
-export function modifiedWindow(store: Settings): Pick<FindOptions, 'modifiedAfter' | 'modifiedBefore'> {
-  return {
-    modifiedAfter: store.instant('modifiedDatetimeStart'),
-    modifiedBefore: store.instant('modifiedDatetimeEnd'),
-  };
+export function modifiedWindow(
+  store: Settings,
+  dataset?: FilesDataset,
+): Pick<FindOptions, 'modifiedAfter' | 'modifiedBefore'> {
+  const bound = (name: string): Date | undefined => store.instant(name) ?? dataset?.ownFilters?.instant(name);
+  return { modifiedAfter: bound('modifiedDatetimeStart'), modifiedBefore: bound('modifiedDatetimeEnd') };
 }
 
 export function hasNameFilter(store: Settings): boolean {
@@ -62,7 +63,7 @@ export async function selectFiles(
   selection: Selection,
 ): Promise<FoundFile[]> {
   const options: FindOptions = {
-    ...modifiedWindow(store),
+    ...modifiedWindow(store, dataset),
     wildcards: 'none',
     descend: selection.recursive ? 'all' : 'none',
     // Spark's markers and logs lie beside Parquet files, and are not Parquet.
