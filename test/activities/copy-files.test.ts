@@ -38,6 +38,7 @@ test('store settings choose the files', async () => {
     ['in/', { wildcardFileName: '*.csv' }, '123'],
     ['in/', { wildcardFileName: '*', recursive: false }, '1'],
     ['elsewhere/', { wildcardFolderPath: 'in/y=20??', wildcardFileName: 'c*' }, '4'],
+    ['elsewhere/b.csv', { wildcardFolderPath: 'in/y*' }, '23'],
     ['in/', { fileListPath: 'c/list.txt' }, '4'],
     ['/', { prefix: 'in/y' }, '234'],
     ['in/*.txt', {}, '4'],

@@ -72,6 +72,7 @@ test('Delete removes what it is told to, and nothing more', async () => {
   const remove = async (path: string, storeSettings: object, more = {}) =>
     (await bench.run('Delete', { storeSettings, ...more }, [csv(path)])).filesDeleted;
   expect(await remove('d/*', { recursive: true })).toBe(0);
+  expect(await remove('d/other.csv', { wildcardFolderPath: 'd/s*' })).toBe(0);
   const logStorageSettings = { linkedServiceName: { referenceName: 'Lake' }, path: 'c/logs' };
   expect(
     await remove(

@@ -119,9 +119,10 @@ async function patternOf(
   const prefix = store.text('prefix');
   if (prefix) return `${literalPattern(prefix)}**`;
   if (hasNameFilter(store)) {
+    const ownName = fileName && (selection.datasetWildcards ? fileName : literalPattern(fileName));
     return inFolders(
       store.text('wildcardFolderPath') ?? literalPattern(folder.path),
-      store.text('wildcardFileName') ?? '*',
+      store.text('wildcardFileName') ?? ownName ?? '*',
     );
   }
   const mayBePattern = selection.datasetWildcards && /[*?]/.test(folder.path + (fileName ?? ''));
