@@ -42,6 +42,7 @@ export class Attempt {
       dependsOn: activity.dependsOn,
       parentActivityRunId: frame.parentActivityRunId,
       iteration: frame.iteration,
+      iterationKey: frame.iterationKey,
     };
   }
 

@@ -1,4 +1,5 @@
 import { InvalidError, MyelinError } from '../lib/core/errors.ts';
+import { guidOf } from '../lib/core/guid.ts';
 import type { Json } from '../lib/core/json.ts';
 import { resolveExpressions } from '../lib/pipeline/expression/resolve.ts';
 import { expressionError, toJson, typeName, type Value } from '../lib/pipeline/expression/values.ts';
@@ -9,9 +10,19 @@ import { Secrets } from '../lib/pipeline/secrets.ts';
 import { laneCount, MAX_FOR_EACH_ITEMS } from '../lib/pipeline/settings.ts';
 import type { Attempt } from './attempt.ts';
 import { type Repeated, repeat, repeatElsewhere, repeatUntilDone, stepsInPlace } from './repeat.ts';
+import type { Frame } from './run.ts';
 import type { Flow } from './scheduler.ts';
 
 const bodyOf = ({ bodies }: Activity): readonly Activity[] => bodies[0]?.activities ?? [];
+
+/** `identity` is what the iteration works on. Its hash goes on record, so it must hold no secret. */
+function iterationFrame(frame: Frame, index: number, identity: Json): Frame {
+  return {
+    ...frame,
+    iteration: [...(frame.iteration ?? []), index],
+    iterationKey: guidOf(frame.iterationKey ?? '', JSON.stringify(identity)),
+  };
+}
 
 /** The outcome of an activity, from that of the list inside it. */
 export function containerOutcome({ name }: Activity, { status, error, reused = false }: Outcome): Outcome {
@@ -49,11 +60,8 @@ export const FOR_EACH_STEP: Repeated<Lane> = {
   isDone: ({ outcome }) => outcome.status === 'Cancelled',
   *step({ run, frame, activity }, state, index, item = null) {
     if (state.areItemsSecret) run.secrets.add(item);
-    const iteration = [...(frame.iteration ?? []), state.lane + index * state.lanes];
-    const outcome = yield* run.runList(
-      { ...frame, results: new Map(frame.results), item, iteration },
-      bodyOf(activity),
-    );
+    const inner = iterationFrame(frame, state.lane + index * state.lanes, run.secrets.mask(item));
+    const outcome = yield* run.runList({ ...inner, results: new Map(frame.results), item }, bodyOf(activity));
     return { ...state, outcome: combined(state.outcome, outcome) };
   },
 };
@@ -109,11 +117,7 @@ export const UNTIL_STEP: Repeated<UntilState> = {
   name: 'until',
   isDone: ({ outcome }) => outcome !== undefined,
   *step({ run, frame, activity }, state, index) {
-    const inner = {
-      ...frame,
-      iteration: [...(frame.iteration ?? []), index],
-      mayReuse: frame.mayReuse && state.reused,
-    };
+    const inner = { ...iterationFrame(frame, index, index), mayReuse: frame.mayReuse && state.reused };
     const outcome = yield* run.runList(inner, bodyOf(activity));
     const reused = inner.mayReuse && (outcome.reused ?? false);
     if (outcome.status === 'Cancelled') return { reused, outcome };

@@ -39,6 +39,7 @@ export interface Frame {
   readonly item?: Json;
   readonly parentActivityRunId?: string;
   readonly iteration?: readonly number[];
+  readonly iterationKey?: string;
   /** When the Until around the list times out. */
   readonly deadline?: number;
   /** In a recovery run: nothing before this has had to run again. */

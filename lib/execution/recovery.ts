@@ -66,10 +66,35 @@ export async function supersede(runtime: Runtime, groupId: string, latestRunId: 
 const placeOf = ({ activityName, activityType, iteration = [] }: ActivityRun): string =>
   [foldName(activityName), activityType, ...iteration].join('\0');
 
-/** The run last recovered: a long loop asks about it once for each item. */
-const lastRecovered = (): { runId?: string; attempts?: Promise<Map<string, ActivityRun>> } => ({});
+const workOf = ({ activityName, activityType, iterationKey }: ActivityRun): string =>
+  [foldName(activityName), activityType, iterationKey].join('\0');
 
-/** The last attempt that the recovered run made at the same activity, in the same iteration. */
+/** The last attempts of a run's activities. A loop's items may come in another order, or be others, the next time. */
+class LastAttempts {
+  readonly #byPlace: ReadonlyMap<string, ActivityRun>;
+  /** Undefined for an item that came more than once, since only its place tells which one is meant. */
+  readonly #byWork = new Map<string, ActivityRun | undefined>();
+
+  constructor(records: readonly ActivityRun[]) {
+    this.#byPlace = new Map(records.map((record) => [placeOf(record), record]));
+    for (const record of this.#byPlace.values()) {
+      const work = workOf(record);
+      this.#byWork.set(work, this.#byWork.has(work) ? undefined : record);
+    }
+  }
+
+  find(now: ActivityRun): ActivityRun | undefined {
+    const inPlace = this.#byPlace.get(placeOf(now));
+    // A record without a key is known by its place alone.
+    const isSame = inPlace && (inPlace.iterationKey ?? now.iterationKey) === now.iterationKey;
+    return isSame ? inPlace : this.#byWork.get(workOf(now));
+  }
+}
+
+/** The run last recovered: a long loop asks about it once for each item. */
+const lastRecovered = (): { runId?: string; attempts?: Promise<LastAttempts> } => ({});
+
+/** The last attempt that the recovered run made at the same activity, for the same item or round. */
 export async function earlierAttempt(
   runtime: Runtime,
   { runId }: Recovery,
@@ -81,10 +106,10 @@ export async function earlierAttempt(
     last.attempts = runtime
       .service(runStore)
       .activityRuns(runId)
-      .then((records) => new Map(records.map((record) => [placeOf(record), record])));
+      .then((records) => new LastAttempts(records));
     last.attempts.catch(() => Object.assign(last, { runId: undefined }));
   }
-  return (await last.attempts)?.get(placeOf(now));
+  return (await last.attempts)?.find(now);
 }
 
 /** Whether a record holds the true output. One with a secret in it does not. */

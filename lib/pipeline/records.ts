@@ -79,6 +79,8 @@ export interface ActivityRun {
   readonly childRunId?: string;
   /** The iteration of each loop around the activity, from 0, outermost first. */
   readonly iteration?: readonly number[];
+  /** Stands for the items and rounds of those loops, by which a recovery run knows the iteration again. */
+  readonly iterationKey?: string;
   readonly warnings?: readonly string[];
   readonly writes?: readonly Write[];
   /** What the activity reported beyond its output: streams, cells. */

@@ -181,6 +181,28 @@ describe('recovery', () => {
     });
   });
 
+  it.each([
+    ['in another order', ['bad', 'a', 'b'], ['bad']],
+    ['that are new', ['c', 'bad', 'a'], ['c', 'bad']],
+  ])('runs each item of a loop once, with items %s', async (_, items, expected) => {
+    const server = await endpoint(({ name }) => (name === 'bad' ? 400 : {}));
+    const body = [server.call('Call', { path: '@{item()}' })];
+    const loop = (items: string[]) =>
+      pipeline('p', [
+        activity('Loop', 'ForEach', {
+          items: expr(`@split('${items}', ',')`),
+          isSequential: true,
+          activities: body,
+        }),
+      ]);
+    const host = await testHost({ workspace: loop(['a', 'b', 'bad']) });
+    const { runId } = await runPipeline(host, 'p');
+    await writeFiles(host.runtime.workspaceFolder, loop(items));
+    await host.runtime.reloadWorkspace();
+    await runPipeline(host, 'p', {}, { recovery: { runId, startFromFailure: true } });
+    expect(server.calls).toEqual(['a', 'b', 'bad', ...expected]);
+  });
+
   it('starts again from a named activity, or from the beginning', async () => {
     const { server, recover } = await failedOnce();
     const loop = [0, 1, 2].flatMap((n) => [`before ${n}`, `item ${n}`]);
