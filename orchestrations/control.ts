@@ -56,11 +56,19 @@ function fail(attempt: Attempt): Outcome {
   };
 }
 
+/** The rounds of an Until that a recovery run reuses must take no time, or they would use up its timeout again. */
+function* hasWaitedBefore({ run, frame, entry }: Attempt): Flow<boolean> {
+  const { recovery } = run.state.info;
+  if (!recovery || !frame.mayReuse || frame.deadline === undefined) return false;
+  return (yield* run.connection.call('recallValue', { recovery, activityRun: entry.record })).hasSucceeded;
+}
+
 function* wait(attempt: Attempt): Flow<Outcome> {
   const { run, frame } = attempt;
   const waitTimeInSeconds = countSetting('waitTimeInSeconds', toJson(attempt.setting('waitTimeInSeconds')));
-  const end = run.scheduler.now + waitTimeInSeconds * 1000;
   attempt.begin({ waitTimeInSeconds });
+  if (yield* hasWaitedBefore(attempt)) return { status: 'Succeeded', output: {}, reused: true };
+  const end = run.scheduler.now + waitTimeInSeconds * 1000;
   yield* run.sleep(frame, waitTimeInSeconds * 1000);
   return { status: run.scheduler.now >= end ? 'Succeeded' : 'Cancelled', output: {} };
 }

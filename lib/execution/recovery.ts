@@ -123,6 +123,7 @@ export async function recallValue(
   { recovery, activityRun }: Calls['recallValue'][0],
 ): Promise<Calls['recallValue'][1]> {
   const earlier = await earlierAttempt(runtime, recovery, activityRun);
-  const value = earlier?.status === 'Succeeded' ? valueAt(earlier.input, 'value') : undefined;
-  return value === undefined || JSON.stringify(value).includes(MASK) ? {} : { value };
+  if (earlier?.status !== 'Succeeded') return { hasSucceeded: false };
+  const value = valueAt(earlier.input, 'value');
+  return { hasSucceeded: true, value: JSON.stringify(value ?? null).includes(MASK) ? undefined : value };
 }

@@ -165,10 +165,10 @@ export interface Calls {
   runActivity: [WorkRequest, WorkReply];
   recordActivities: [RecordBatch, null];
   startChildRun: [ChildRequest, ChildReply];
-  /** The value that a SetVariable or AppendVariable had in the run being recovered, if that is on record. */
+  /** Whether an activity succeeded in the run being recovered, and the value that it gave a variable, if that is on record. */
   recallValue: [
     { readonly recovery: Recovery; readonly activityRun: ActivityRun },
-    { readonly value?: Json },
+    { readonly hasSucceeded: boolean; readonly value?: Json },
   ];
   endRun: [{ readonly start: RunStart; readonly ending: RunEnding }, null];
 }

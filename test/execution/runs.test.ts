@@ -203,6 +203,20 @@ describe('recovery', () => {
     expect(server.calls).toEqual(['a', 'b', 'bad', ...expected]);
   });
 
+  it('gives an Until that timed out its time again', async () => {
+    const server = await endpoint(() => ({ done: server.calls.length > 3 }));
+    const loop = activity('Poll', 'Until', {
+      expression: expr("@activity('Ask').output.done"),
+      timeout: '0.02:30:00',
+      activities: [server.call('Ask'), wait('Pause', following('Ask'))],
+    });
+    const host = await testHost({ workspace: pipeline('p', [loop]) });
+    const { runId, statuses } = await runPipeline(host, 'p');
+    expect([statuses.Poll, server.calls.length]).toEqual(['TimedOut', 3]);
+    const again = await runPipeline(host, 'p', {}, { recovery: { runId, startFromFailure: true } });
+    expect([again.status, server.calls.length]).toEqual(['Succeeded', 4]);
+  });
+
   it('starts again from a named activity, or from the beginning', async () => {
     const { server, recover } = await failedOnce();
     const loop = [0, 1, 2].flatMap((n) => [`before ${n}`, `item ${n}`]);
