@@ -6,7 +6,7 @@ import { expressionError, toJson, typeName, type Value } from '../lib/pipeline/e
 import type { Activity } from '../lib/pipeline/model.ts';
 import type { Outcome } from '../lib/pipeline/protocol.ts';
 import { activityError, errorOf } from '../lib/pipeline/records.ts';
-import { Secrets } from '../lib/pipeline/secrets.ts';
+import { MASK, Secrets } from '../lib/pipeline/secrets.ts';
 import { laneCount, MAX_FOR_EACH_ITEMS } from '../lib/pipeline/settings.ts';
 import type { Attempt } from './attempt.ts';
 import { type Repeated, repeat, repeatElsewhere, repeatUntilDone, stepsInPlace } from './repeat.ts';
@@ -16,11 +16,11 @@ import type { Flow } from './scheduler.ts';
 const bodyOf = ({ bodies }: Activity): readonly Activity[] => bodies[0]?.activities ?? [];
 
 /** `identity` is what the iteration works on. Its hash goes on record, so it must hold no secret. */
-function iterationFrame(frame: Frame, index: number, identity: Json): Frame {
+function iterationFrame(frame: Frame, index: number, identity: string): Frame {
   return {
     ...frame,
     iteration: [...(frame.iteration ?? []), index],
-    iterationKey: guidOf(frame.iterationKey ?? '', JSON.stringify(identity)),
+    iterationKey: guidOf(frame.iterationKey ?? '', identity),
   };
 }
 
@@ -60,7 +60,9 @@ export const FOR_EACH_STEP: Repeated<Lane> = {
   isDone: ({ outcome }) => outcome.status === 'Cancelled',
   *step({ run, frame, activity }, state, index, item = null) {
     if (state.areItemsSecret) run.secrets.add(item);
-    const inner = iterationFrame(frame, state.lane + index * state.lanes, run.secrets.mask(item));
+    const place = state.lane + index * state.lanes;
+    const shown = JSON.stringify(run.secrets.mask(item));
+    const inner = iterationFrame(frame, place, shown.includes(MASK) ? `${place} ${shown}` : shown);
     const outcome = yield* run.runList({ ...inner, results: new Map(frame.results), item }, bodyOf(activity));
     return { ...state, outcome: combined(state.outcome, outcome) };
   },
@@ -117,7 +119,10 @@ export const UNTIL_STEP: Repeated<UntilState> = {
   name: 'until',
   isDone: ({ outcome }) => outcome !== undefined,
   *step({ run, frame, activity }, state, index) {
-    const inner = { ...iterationFrame(frame, index, index), mayReuse: frame.mayReuse && state.reused };
+    const inner = {
+      ...iterationFrame(frame, index, String(index)),
+      mayReuse: frame.mayReuse && state.reused,
+    };
     const outcome = yield* run.runList(inner, bodyOf(activity));
     const reused = inner.mayReuse && (outcome.reused ?? false);
     if (outcome.status === 'Cancelled') return { reused, outcome };

@@ -203,6 +203,21 @@ describe('recovery', () => {
     expect(server.calls).toEqual(['a', 'b', 'bad', ...expected]);
   });
 
+  it('does not take one secret item for another', async () => {
+    const server = await endpoint();
+    const loop = activity('Loop', 'ForEach', {
+      items: expr("@split(pipeline().parameters.keys, ',')"),
+      isSequential: true,
+      activities: [server.call('Call', { path: '@{item()}' })],
+    });
+    const host = await testHost({
+      workspace: pipeline('p', [loop], { parameters: { keys: { type: 'SecureString' } } }),
+    });
+    const { runId } = await runPipeline(host, 'p', { keys: 'first' });
+    await runPipeline(host, 'p', { keys: 'first,second' }, { recovery: { runId, startFromFailure: true } });
+    expect(server.calls).toEqual(['first', 'second']);
+  });
+
   it('gives an Until that timed out its time again', async () => {
     const server = await endpoint(() => ({ done: server.calls.length > 3 }));
     const loop = activity('Poll', 'Until', {
