@@ -1,4 +1,4 @@
-import { appendFile, mkdir, rm, utimes } from 'node:fs/promises';
+import { appendFile, mkdir, rename, rm, stat, utimes } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import { LakeWatcher } from '../../lib/local/server/lake-watcher.ts';
@@ -6,6 +6,7 @@ import { BLOB_CREATED, BLOB_DELETED, type GridEvent } from '../../lib/pipeline/t
 import { clock } from '../../lib/runs/clock.ts';
 import { runStore } from '../../lib/runs/store.ts';
 import { triggerRunStore } from '../../lib/runs/triggers/store.ts';
+import { onEvent } from '../../lib/triggers/on-event.ts';
 import { onTime } from '../../lib/triggers/on-time.ts';
 import { validate } from '../../lib/validate/validate.ts';
 import { activity, expr, pipeline, testHost } from '../support/pipelines.ts';
@@ -103,6 +104,30 @@ describe('blob events', () => {
     const subject = '/blobServices/default/containers/raw/blobs/in/deep/new.csv';
     const created = { subject, eventType: BLOB_CREATED, data: { contentLength: 8 } };
     expect(deliver.mock.calls.flat()).toMatchObject([created, created, { subject, eventType: BLOB_DELETED }]);
+  });
+
+  test('come each time that one file is moved in or out, and once though two servers see it', async () => {
+    const host = await testHost({
+      workspace: { ...WORK, ...uploads({ events: [BLOB_CREATED, BLOB_DELETED] }) },
+      data: { 'lake/raw/a.csv': 'a', 'lake/raw/in/before.csv': 'a' },
+    });
+    const { runtime } = host;
+    const watchers = [1, 2].map(() => new LakeWatcher(runtime, (event) => onEvent(host, event)));
+    const look = async () => {
+      for (const watcher of watchers) await watcher.look();
+    };
+    const outside = join(runtime.dataFolder, 'lake/raw/a.csv');
+    const inside = join(runtime.dataFolder, 'lake/raw/in/a.csv');
+    const changed = async () => (await stat(outside, { bigint: true })).ctimeNs;
+    await look();
+    for (let round = 0; round < 2; round++) {
+      // The file system's clock is coarse, so it must have moved on.
+      for (const before = await changed(); (await changed()) === before; ) await utimes(outside, 0, 0);
+      await rename(outside, inside).then(look);
+      await rename(inside, outside).then(look);
+    }
+    await host.idle();
+    expect(await runtime.service(runStore).all()).toHaveLength(4);
   });
 });
 

@@ -1,3 +1,4 @@
+import { stat } from 'node:fs/promises';
 import { mapConcurrently } from '../../core/concurrency.ts';
 import {
   BLOB_CREATED,
@@ -8,17 +9,25 @@ import {
 } from '../../pipeline/triggers/events.ts';
 import type { Runtime } from '../../runtime/runtime.ts';
 import { splitKey } from '../../stores/lake/blob-transfer.ts';
-import type { FileEntry } from '../../stores/lake/file-store.ts';
+import type { FileEntry, FileStore } from '../../stores/lake/file-store.ts';
 import { FolderStore } from '../../stores/lake/folder-store.ts';
 import { Settling } from '../../stores/lake/settling.ts';
 import { startedTriggers, storeOf } from '../../triggers/workspace-triggers.ts';
 
 const DELIVERIES_AT_ONCE = 16;
 
+const STATS_AT_ONCE = 16;
+
+interface Arrival extends FileEntry {
+  /** Tells one arrival of a file from the next. */
+  readonly version: string;
+}
+
 interface Watch {
   readonly scope: string;
+  readonly store: FileStore;
   /** The files that have been announced, or were there before the watch began. */
-  readonly known: Map<string, FileEntry>;
+  readonly known: Map<string, Arrival>;
   readonly settling: Settling;
 }
 
@@ -46,25 +55,29 @@ export class LakeWatcher {
       const store = storeOf(this.#runtime, scope);
       const files = new Map((await store.list(folder, true)).map((file) => [file.key, file]));
       const watch = this.#watches.get(id);
-      if (watch) await this.#announce(watch, files);
+      if (watch) return this.#announce(watch, files);
+      const present = await mapConcurrently([...files.values()], STATS_AT_ONCE, (file) =>
+        arrivalOf(store, file),
+      );
+      const known = new Map(present.map((file) => [file.key, file]));
       // Blob Storage shows a blob only when it is whole.
-      else
-        this.#watches.set(id, {
-          scope,
-          known: files,
-          settling: new Settling(store instanceof FolderStore ? undefined : 0),
-        });
+      const settling = new Settling(store instanceof FolderStore ? undefined : 0);
+      this.#watches.set(id, { scope, store, known, settling });
     });
   }
 
-  async #announce({ scope, known, settling }: Watch, files: ReadonlyMap<string, FileEntry>): Promise<void> {
+  async #announce(
+    { scope, store, known, settling }: Watch,
+    files: ReadonlyMap<string, FileEntry>,
+  ): Promise<void> {
     const created = [...files.values()].filter(
       (file) => known.get(file.key)?.etag !== file.etag && settling.isWhole(file),
     );
     const deleted = [...known.values()].filter(({ key }) => !files.has(key));
-    await mapConcurrently(created, DELIVERIES_AT_ONCE, async (file) => {
+    await mapConcurrently(created, DELIVERIES_AT_ONCE, async (entry) => {
+      const file = await arrivalOf(store, entry);
       await this.#deliver(
-        eventFor(file, scope, BLOB_CREATED, { api: 'PutBlob', eTag: file.etag, contentLength: file.size }),
+        eventFor(file, scope, BLOB_CREATED, { api: 'PutBlob', eTag: file.version, contentLength: file.size }),
       );
       known.set(file.key, file);
     });
@@ -75,14 +88,28 @@ export class LakeWatcher {
   }
 }
 
+/** A file that is moved out of a folder and back keeps its etag. Only the time of its last status change is new. */
+async function arrivalOf(store: FileStore, file: FileEntry): Promise<Arrival> {
+  if (!(store instanceof FolderStore)) return { ...file, version: file.etag };
+  const stats = await stat(await store.localFile(file), { bigint: true }).catch(() => undefined);
+  return { ...file, version: `${file.etag}-${stats?.ctimeNs.toString(36) ?? 'gone'}` };
+}
+
 /** Two watches that overlap give one change the same id. */
 function eventFor(
-  { key, etag }: FileEntry,
+  { key, version }: Arrival,
   topic: string,
   eventType: string,
   data: GridEvent['data'],
 ): GridEvent {
   const { container, path } = splitKey(key);
   const subject = `${SUBJECT_PREFIX}/${container}/blobs/${path}`;
-  return { id: `${eventType} ${etag}`, topic, subject, eventType, eventTime: new Date().toISOString(), data };
+  return {
+    id: `${eventType} ${version}`,
+    topic,
+    subject,
+    eventType,
+    eventTime: new Date().toISOString(),
+    data,
+  };
 }
