@@ -88,9 +88,11 @@ function resultOf(
     isSecure: activity.secureOutput,
     visible: {
       status,
+      statusCode: status === 'Succeeded' ? 200 : 400,
       output,
       error: error ?? null,
       activityRunId,
+      activityType: activity.type,
       pipelineName,
       pipelineRunId,
       executionStartTime: activityRunStart,

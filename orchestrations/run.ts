@@ -57,7 +57,8 @@ export class Run {
   readonly secrets: Secrets;
   returnValue: JsonObject | undefined;
   readonly #runList: ListRunner;
-  readonly #secureResults = new Set<Value>();
+  /** For the result of each secure activity that has been read, the values in it that are no secret. */
+  readonly #secureResults = new Map<Value, readonly Value[]>();
   #activityCount = 0;
 
   constructor(state: RunState, connection: Connection, runList: ListRunner) {
@@ -100,14 +101,17 @@ export class Run {
           const reason = result ? 'it was skipped or is inactive' : 'it has not run before this activity';
           throw expressionError(`The activity '${name}' cannot be read: ${reason}.`);
         }
-        if (result.isSecure) this.#secureResults.add(result.visible);
+        const { output, error, ...facts } = result.visible;
+        if (result.isSecure) this.#secureResults.set(result.visible, Object.values(facts));
         return result.visible;
       },
       now: () => this.scheduler.now,
       guid: () => this.connection.newGuid(),
       derived: (result, from) => {
-        const isFromSecureOutput = from.some((source) => this.#secureResults.has(source));
-        if (isFromSecureOutput && result !== 'Succeeded' && result !== 'Failed') secrets.add(toJson(result));
+        const isFromSecureOutput = from.some(
+          (source) => this.#secureResults.get(source)?.includes(result) === false,
+        );
+        if (isFromSecureOutput) secrets.add(toJson(result));
         else secrets.follow(result, from);
       },
     };

@@ -273,3 +273,17 @@ it('runs a pipeline past an activity that has a stand-in, and says so', async ()
   expect(result.activity('Train')).toMatchObject({ status: 'Succeeded', standIn: true });
   expect(result.activity('S').output).toMatchObject({ value: 'done' });
 });
+
+it('tells the status code and type of an activity, and makes no secret of them when its output is one', async () => {
+  const server = await endpoint();
+  const facts = (name: string) => `activity('${name}').StatusCode, ' ', activity('${name}').ActivityType`;
+  const result = await run(
+    [
+      server.call('A', { policy: { secureOutput: true } }),
+      fail('B'),
+      set('Log', `@concat(${facts('A')}, ' ', ${facts('B')})`, { A: 'Succeeded', B: 'Failed' }),
+    ],
+    V,
+  );
+  expect(result.activity('Log').output).toEqual({ name: 'v', value: '200 WebActivity 400 Fail' });
+});
