@@ -75,8 +75,10 @@ export const RUN_ROUTES: readonly Route[] = [
     options: {
       isRecursive: { in: 'query', type: 'boolean', description: 'Also cancels the runs that it started.' },
     },
-    async handle({ runtime, client, segment, flag }) {
-      await cancelRun(runtime, client, segment('runId'), { recursive: flag('isRecursive') });
+    async handle(request) {
+      const { runtime, client, segment, flag } = request;
+      const { runId } = await findRun(request, segment('runId'));
+      await cancelRun(runtime, client, runId, { recursive: flag('isRecursive') });
       return {};
     },
   },
@@ -137,7 +139,7 @@ async function runRequest(request: ApiRequest): Promise<RunRequest> {
   const pipeline = segment('pipelineName');
   const key = text('Idempotency-Key');
   const fresh = { pipeline, parameters, idempotencyKey: key && `http ${key}` };
-  const runId = text('referencePipelineRunId');
+  const runId = text('referencePipelineRunId')?.toLowerCase();
   const start = { startActivityName: text('startActivityName'), startFromFailure: flag('startFromFailure') };
   const isRecovery = flag('isRecovery') || start.startFromFailure || start.startActivityName !== undefined;
   if (runId === undefined) {

@@ -34,6 +34,14 @@ test('createRun answers 202 with where and when to poll', async () => {
   });
 });
 
+test('every route takes a run id in capitals, as SQL prints it', async () => {
+  const api = await testServer({ workspace });
+  const id = (await api.ended((await api.post(CREATE)).body.runId)).runId.toUpperCase();
+  expect((await api.post(`pipelineruns/${id}/cancel`)).status).toBe(200);
+  const again = await api.post(`${CREATE}?isRecovery=true&referencePipelineRunId=${id}`);
+  expect((await api.ended(again.body.runId)).runGroupId).toBe(id.toLowerCase());
+});
+
 test('requests with one idempotency key, even at once, give one run', async () => {
   const api = await testServer({ workspace });
   const start = async (key: string) => (await api.post(CREATE, {}, { 'Idempotency-Key': key })).body.runId;
