@@ -3,6 +3,7 @@ import { MyelinError, UsageError } from '../core/errors.ts';
 import { isJsonObject, type JsonObject } from '../core/json.ts';
 import { sameName } from '../core/names.ts';
 import { cancelRun } from '../execution/cancel-run.ts';
+import { requireSecrets } from '../execution/recovery.ts';
 import { type RunRequest, startRun } from '../execution/start-run.ts';
 import { isFinished, type PipelineRun } from '../pipeline/records.ts';
 import { MASK } from '../pipeline/secrets.ts';
@@ -152,6 +153,7 @@ async function runRequest(request: ApiRequest): Promise<RunRequest> {
 
 /** Secret values are not on record, so they alone are taken from the body. */
 function parametersOf(earlier: PipelineRun, given: JsonObject): JsonObject {
+  requireSecrets(earlier, given);
   const recorded = Object.entries(earlier.parameters).filter(([, value]) => !value.includes(MASK));
   const rest = Object.entries(given).filter(([name]) => !recorded.some(([other]) => sameName(name, other)));
   return Object.fromEntries([...recorded, ...rest]);

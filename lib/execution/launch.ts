@@ -1,5 +1,5 @@
 import type { DurableClient } from 'durable-functions';
-import { toText } from '../pipeline/expression/values.ts';
+import { deepEquals, toText } from '../pipeline/expression/values.ts';
 import type { RunPlan, RunStart } from '../pipeline/protocol.ts';
 import type { PipelineRun } from '../pipeline/records.ts';
 import { MASK, Secrets } from '../pipeline/secrets.ts';
@@ -27,14 +27,19 @@ export async function launch(
   secrets.addSecureStrings(given.parameters);
   const now = new Date(runtime.service(clock).now()).toISOString();
   const shown = Object.entries(given.parameters).filter(([, value]) => value !== null);
+  const parameters = Object.fromEntries(
+    shown.map(([name, value]) => [name, secure.includes(name) ? MASK : toText(secrets.mask(value))]),
+  );
+  const secretParameters = plan.pipeline.parameters
+    .filter(({ name }) => parameters[name]?.includes(MASK))
+    .filter(({ name, defaultValue = null }) => !deepEquals(given.parameters[name] ?? null, defaultValue))
+    .map(({ name }) => name);
   const fresh: PipelineRun = {
     runId: given.run.runId,
     runGroupId: given.groupId,
     isLatest: true,
     pipelineName: given.run.pipelineName,
-    parameters: Object.fromEntries(
-      shown.map(([name, value]) => [name, secure.includes(name) ? MASK : toText(secrets.mask(value))]),
-    ),
+    parameters,
     invokedBy: given.invokedBy,
     status: 'Queued',
     message: '',
@@ -43,6 +48,7 @@ export async function launch(
     durationInMs: null,
     lastUpdated: now,
     workspaceVersion: given.run.workspaceVersion,
+    ...(secretParameters.length > 0 && { secretParameters }),
   };
   const runs = runtime.service(runStore);
   const isNew = await runs.create(fresh);

@@ -4,7 +4,7 @@ import { didYouMean, foldName, sameName } from '../core/names.ts';
 import { property } from '../pipeline/expression/values.ts';
 import { allActivities, type Pipeline } from '../pipeline/model.ts';
 import type { Calls, Recovery } from '../pipeline/protocol.ts';
-import { type ActivityRun, isFinished } from '../pipeline/records.ts';
+import { type ActivityRun, isFinished, type PipelineRun } from '../pipeline/records.ts';
 import { MASK } from '../pipeline/secrets.ts';
 import { runStore } from '../runs/store.ts';
 import type { Runtime } from '../runtime/runtime.ts';
@@ -41,17 +41,28 @@ export async function prepareRecovery(
       `The pipeline has no activity named '${startActivityName}'.${didYouMean(startActivityName, names)}`,
     );
   }
+  requireSecrets(earlier, given);
   const kept = pipeline.parameters.flatMap(({ name, defaultValue }) => {
     const recorded = property(earlier.parameters, name);
     if (recorded !== undefined && !recorded.includes(MASK)) return [[name, recorded]];
     const value = property(given, name);
     if (value !== undefined) return [[name, value]];
     if (recorded === undefined || defaultValue !== undefined) return [];
-    throw new UsageError('BadParameter', `'${name}' is secret, so it is not on record. Give it again.`);
+    throw notOnRecord(name);
   });
   const recovery =
     startActivityName !== undefined || startFromFailure ? { runId, startActivityName } : undefined;
   return { groupId: earlier.runGroupId, parameters: Object.fromEntries(kept), recovery };
+}
+
+function notOnRecord(name: string): UsageError {
+  return new UsageError('BadParameter', `'${name}' is secret, so it is not on record. Give it again.`);
+}
+
+/** A default must not stand in for the secret value that an earlier run was given. */
+export function requireSecrets({ secretParameters = [] }: PipelineRun, given: JsonObject): void {
+  const missing = secretParameters.find((name) => property(given, name) === undefined);
+  if (missing !== undefined) throw notOnRecord(missing);
 }
 
 /** Marks the earlier runs of a group as no longer its latest. */

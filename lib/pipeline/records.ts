@@ -33,6 +33,8 @@ export interface PipelineRun {
   readonly pipelineReturnValue?: JsonObject;
   /** Myelin's own: the version of the artifacts that the run keeps to. */
   readonly workspaceVersion: string;
+  /** Myelin's own: the parameters that are masked and did not have their defaults, so a rerun needs them again. */
+  readonly secretParameters?: readonly string[];
 }
 
 export type ActivityStatus =

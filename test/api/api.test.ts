@@ -42,6 +42,22 @@ test('every route takes a run id in capitals, as SQL prints it', async () => {
   expect((await api.ended(again.body.runId)).runGroupId).toBe(id.toLowerCase());
 });
 
+test('a rerun does not put a default in place of a secret that was given', async () => {
+  const parameters = { key: { type: 'SecureString', defaultValue: 'for-tests' } };
+  const api = await testServer({ workspace: pipeline('Keyed', [], { parameters }) });
+  const create = 'pipelines/Keyed/createRun';
+  const runWith = async (body: object) => (await api.ended((await api.post(create, body)).body.runId)).runId;
+  const [given, defaulted] = [await runWith({ key: 'for-real' }), await runWith({})];
+  for (const rerun of [
+    `${create}?referencePipelineRunId=`,
+    `${create}?isRecovery=true&referencePipelineRunId=`,
+  ]) {
+    expect((await api.post(rerun + given)).body.error.message).toContain("'key' is secret");
+    expect((await api.post(rerun + given, { key: 'for-real' })).status).toBe(202);
+    expect((await api.post(rerun + defaulted)).status).toBe(202);
+  }
+});
+
 test('requests with one idempotency key, even at once, give one run', async () => {
   const api = await testServer({ workspace });
   const start = async (key: string) => (await api.post(CREATE, {}, { 'Idempotency-Key': key })).body.runId;
