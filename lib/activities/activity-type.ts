@@ -37,6 +37,16 @@ export class Pending {
   }
 }
 
+/** A failure that still has an `output`, for the activities that handle it. */
+export class FailureWithOutput extends Error {
+  readonly output: JsonObject;
+
+  constructor(cause: unknown, output: JsonObject) {
+    super('The activity failed.', { cause });
+    this.output = output;
+  }
+}
+
 /** An activity that does its work in an activity function. Control flow lives in orchestrations/. */
 export interface ActivityType {
   /** Gets the activity as written, with its expressions unevaluated. */

@@ -1,4 +1,9 @@
-import { type ActivityContext, type ActivityType, Pending } from '../activities/activity-type.ts';
+import {
+  type ActivityContext,
+  type ActivityType,
+  FailureWithOutput,
+  Pending,
+} from '../activities/activity-type.ts';
 import { loadActivityType } from '../activities/registry.ts';
 import { describeError, errorCode } from '../core/errors.ts';
 import { type JsonObject, objectAt } from '../core/json.ts';
@@ -181,13 +186,17 @@ function withContext<T>(
   );
 }
 
-function failure({ record, request }: Work, cause: unknown): Outcome {
+function failure({ record, request }: Work, thrown: unknown): Outcome {
+  const { cause, output: soFar } =
+    thrown instanceof FailureWithOutput ? thrown : { cause: thrown, output: {} };
   if (errorCode(cause) === 'Cancelled') return { status: 'Cancelled' };
   const { activityName, activityType } = request.entry.record;
   const found = errorOf(activityName, cause);
   // The message goes on to the run's own record, which knows nothing of this activity's secrets.
   const error = { ...found, message: record.secrets().maskText(found.message) };
   const output: JsonObject =
-    activityType === 'Copy' ? { errors: [{ Code: error.errorCode, Message: error.message }] } : {};
+    activityType === 'Copy'
+      ? { ...soFar, errors: [{ Code: error.errorCode, Message: error.message }] }
+      : soFar;
   return { status: error.errorCode === 'ActionTimedOut' ? 'TimedOut' : 'Failed', output, error };
 }

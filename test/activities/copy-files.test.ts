@@ -133,6 +133,20 @@ test('a bad row deep in a large file is named by its line, and the sink keeps it
   expect(await textOf(bench, 'out.parquet')).toBe('before');
 });
 
+test('a failed copy has an output for its handlers, with no count that could be wrong', async () => {
+  const bench = await workbench({ lake: { 'in/a.csv': 'a,b\n1,2\n', 'in/b.csv': 'a,b\n1,2,3\n' } });
+  const outputOf = (path: string) => bench.copy(csv(path), csv('out/')).catch(({ output }) => output);
+  expect(await outputOf('none.csv')).toMatchObject({
+    rowsCopied: 0,
+    filesWritten: 0,
+    copyDuration: expect.any(Number),
+    executionDetails: [{ status: 'Failed' }],
+    errors: [{ Code: 'PathNotFound' }],
+  });
+  expect(await outputOf('in/')).not.toHaveProperty('rowsCopied');
+  expect(await listing(bench, 'out')).toEqual(['a.txt']);
+});
+
 test('bad rows are skipped, counted and logged', async () => {
   const bench = await workbench({ lake: { 'a.csv': 'n,s\n1,a\nx,b\n3,c,d\n' } });
   const output = await bench.copy(csv('a.csv'), files('Json', 'a.json'), {

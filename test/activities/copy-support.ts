@@ -67,7 +67,7 @@ export async function workbench({ lake = {}, data, workspace, redeliver, ...opti
     await runtime.reloadWorkspace();
     const result = await runPipeline(host, 'p');
     const { status, output, error, warnings } = result.activity('a');
-    if (status !== 'Succeeded') throw new Error(error?.message || status);
+    if (status !== 'Succeeded') throw Object.assign(new Error(error?.message || status), { output });
     return { ...(output as JsonObject), ...(warnings?.length && { warnings }) } as JsonObject;
   };
   return {

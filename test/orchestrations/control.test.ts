@@ -336,11 +336,16 @@ describe('WebHook', () => {
   it('takes its status from the callback when asked to', async () => {
     const server = await endpoint(
       async ({ body }) =>
-        void (await callBack(body, { StatusCode: '403', Error: { ErrorCode: 'Denied', Message: 'No.' } })),
+        void (await callBack(body, {
+          StatusCode: '403',
+          Output: { rows: 0 },
+          Error: { ErrorCode: 'Denied', Message: 'No.' },
+        })),
     );
     const result = await run([hook(server.url, { reportStatusOnCallBack: true })]);
     expect(result.activity('Hook')).toMatchObject({
       status: 'Failed',
+      output: { rows: 0 },
       error: { errorCode: 'Denied', message: 'No.' },
     });
   });

@@ -4,7 +4,7 @@ import { mapConcurrently } from '../../core/concurrency.ts';
 import { InvalidError } from '../../core/errors.ts';
 import { type JsonObject, textAt, valueAt } from '../../core/json.ts';
 import { runStore } from '../../runs/store.ts';
-import type { ActivityContext, ActivityType } from '../activity-type.ts';
+import { type ActivityContext, type ActivityType, FailureWithOutput } from '../activity-type.ts';
 import { RUNTIME_OUTPUT } from '../output.ts';
 import { settingsOf } from '../settings.ts';
 import { copyBytes } from './binary-sink.ts';
@@ -81,10 +81,18 @@ async function copy(
         `The option ${name} has no effect: Myelin copies the contents of files, not their metadata or permissions.`,
       );
   }
-  const input = await openSource(job, from, transfer.source);
-  const written = await write(transfer, input, to);
+  const fail = (error: unknown): never => {
+    const output = { ...countsOfFailure(to, transfer), ...details(settings, start, 'Failed') };
+    throw new FailureWithOutput(error, output);
+  };
+  const input = await openSource(job, from, transfer.source).catch(fail);
+  const written = await write(transfer, input, to).catch(fail);
   const logged = await transfer.log.close(job, textAt(activity, 'name') ?? 'Copy', activityRunId);
-  const output = { ...counts(input, written, transfer), ...logged, ...details(settings, start, written) };
+  const output = {
+    ...counts(input, written, transfer),
+    ...logged,
+    ...details(settings, start, 'Succeeded', written.bytes),
+  };
   // A file that was copied onto itself is the only copy.
   const files = input.kind === 'files' ? input.files : [];
   return {
@@ -95,7 +103,7 @@ async function copy(
   };
 }
 
-function write(transfer: Transfer, input: Input, to: Dataset): Promise<Written> {
+async function write(transfer: Transfer, input: Input, to: Dataset): Promise<Written> {
   switch (to.kind) {
     case 'files':
       return input.kind === 'files' && to.format.kind === 'binary'
@@ -124,7 +132,14 @@ function counts(input: Input, { rows, bytes, files }: Written, { skipsRows, log 
   };
 }
 
-function details(settings: Settings, start: Date, { bytes = 0 }: Written): JsonObject {
+/** Only what is certain: a table or a file is written whole or not at all, but documents and requests go in batches. */
+function countsOfFailure(to: Dataset, { log }: Transfer): JsonObject {
+  if (to.kind === 'sql') return { dataWritten: 0, rowsCopied: 0 };
+  if (to.kind !== 'files' || log.targets.size > 0) return {};
+  return { dataWritten: 0, filesWritten: 0, ...(to.format.kind !== 'binary' && { rowsCopied: 0 }) };
+}
+
+function details(settings: Settings, start: Date, status: 'Succeeded' | 'Failed', bytes = 0): JsonObject {
   const seconds = (Date.now() - start.getTime()) / 1000;
   const duration = Math.ceil(seconds);
   const end = (name: string): JsonObject => ({
@@ -147,7 +162,7 @@ function details(settings: Settings, start: Date, { bytes = 0 }: Written): JsonO
       {
         source: end('source'),
         sink: end('sink'),
-        status: 'Succeeded',
+        status,
         start: start.toISOString(),
         duration,
         ...usage,

@@ -3,7 +3,7 @@ import { InvalidError, MyelinError } from '../../core/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../core/json.ts';
 import { toText } from '../../pipeline/expression/values.ts';
 import { typedValue } from '../../pipeline/parameters.ts';
-import { type ActivityType, Pending } from '../activity-type.ts';
+import { type ActivityType, FailureWithOutput, Pending } from '../activity-type.ts';
 import { checkAt, fixedSettingsOf, settingsOf } from '../settings.ts';
 import { checkWebRequest, sendWebRequest } from '../web/call.ts';
 import { callbackBody, callbackUri } from './callbacks.ts';
@@ -48,8 +48,9 @@ function outputOf(reply: Json, reportsStatus: boolean): JsonObject {
   const body = new Settings(reply);
   if (!reportsStatus) return body.values;
   const status = body.count('StatusCode') ?? 200;
-  if (status < 400) return body.child('Output').values;
+  const output = body.child('Output').values;
+  if (status < 400) return output;
   const error = body.child('Error');
   const message = toText(error.get('Message') ?? `The callback reported the status ${status}.`);
-  throw new MyelinError(toText(error.get('ErrorCode') ?? status), message);
+  throw new FailureWithOutput(new MyelinError(toText(error.get('ErrorCode') ?? status), message), output);
 }
