@@ -1,6 +1,6 @@
 import { type Json, textAt } from '../lib/core/json.ts';
 import { isDynamic } from '../lib/pipeline/expression/resolve.ts';
-import { toJson } from '../lib/pipeline/expression/values.ts';
+import { toExactJson } from '../lib/pipeline/expression/values.ts';
 import type { Outcome } from '../lib/pipeline/protocol.ts';
 import { returnValueOf } from '../lib/pipeline/return-value.ts';
 import type { Attempt } from './attempt.ts';
@@ -45,7 +45,7 @@ function setReturnValue(attempt: Attempt): Outcome {
 
 export function* appendVariable(attempt: Attempt): Flow<Outcome> {
   const recalled = yield* recall(attempt);
-  const value = recalled === undefined ? toJson(attempt.setting('value')) : recalled;
+  const value = recalled === undefined ? toExactJson(attempt.setting('value')) : recalled;
   recordValue(attempt, value);
   attempt.run.variables.append(variableOf(attempt), value);
   return { status: 'Succeeded', output: {}, ...(recalled !== undefined && { reused: true }) };

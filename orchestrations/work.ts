@@ -1,6 +1,6 @@
 import { describeError, present } from '../lib/core/errors.ts';
 import { evaluateTemplate } from '../lib/pipeline/expression/evaluate.ts';
-import { toJson } from '../lib/pipeline/expression/values.ts';
+import { toExactJson } from '../lib/pipeline/expression/values.ts';
 import type { Outcome, WorkRequest } from '../lib/pipeline/protocol.ts';
 import { activityError } from '../lib/pipeline/records.ts';
 import { isRead } from '../lib/pipeline/references.ts';
@@ -34,7 +34,7 @@ export const WORK_STEP: Repeated<WorkState> = {
 export function* runWork(attempt: Attempt, timeoutMs: number): Flow<Outcome> {
   const { run, frame, activity } = attempt;
   const scope = run.scope(frame);
-  const values = activity.expressions.map((text) => toJson(evaluateTemplate(text, scope)));
+  const values = activity.expressions.map((text) => toExactJson(evaluateTemplate(text, scope)));
   const { path, hasStandIn, secureInput, secureOutput } = activity;
   const request: WorkRequest = {
     run: run.state.info,

@@ -1,6 +1,6 @@
 import { InvalidError } from '../core/errors.ts';
 import type { Json } from '../core/json.ts';
-import { integer, toJson, typeName, type Value } from './expression/values.ts';
+import { integer, toExactJson, toJson, typeName, type Value } from './expression/values.ts';
 import type { Declaration, ValueType } from './model.ts';
 import { findDeclaration, typedValue } from './parameters.ts';
 
@@ -50,8 +50,7 @@ export class Variables {
         `The variable '${declared.name}' of type '${accepts.at(-1)}' cannot be updated with a value of type '${typeName(value)}'.`,
       );
     }
-    // JSON would round a large integer, such as one from ticks().
-    const stored = typeof value === 'bigint' ? String(value) : toJson(value);
+    const stored = toExactJson(value);
     this.apply({ name: declared.name, set: stored });
     return stored;
   }

@@ -287,3 +287,30 @@ it('tells the status code and type of an activity, and makes no secret of them w
   );
   expect(result.activity('Log').output).toEqual({ name: 'v', value: '200 WebActivity 400 Fail' });
 });
+
+it('keeps every digit of a 64-bit integer that is passed on', async () => {
+  const server = await endpoint();
+  const big = expr('@add(9007199254740992, 1)');
+  const call = { pipeline: { referenceName: 'child' }, waitOnCompletion: true, parameters: { id: big } };
+  const activities = [
+    activity('Child', 'ExecutePipeline', call),
+    activity('Keep', 'AppendVariable', { variableName: 'all', value: big }),
+    activity(
+      'Send',
+      'WebActivity',
+      { url: server.url, method: 'GET', headers: { id: big } },
+      { after: { Child: 'Succeeded' } },
+    ),
+  ];
+  const workspace = {
+    ...pipeline('p', activities, { variables: { all: { type: 'Array' } } }),
+    ...pipeline('child', [server.call('Use', { path: '@{pipeline().parameters.id}' })], {
+      parameters: { id: { type: 'string' } },
+    }),
+  };
+  const result = await runPipeline({ workspace }, 'p');
+  const digits = '9007199254740993';
+  expect(server.calls[0]).toBe(digits);
+  expect(result.activity('Keep').input).toMatchObject({ value: digits });
+  expect(result.activity('Send').input).toMatchObject({ headers: { id: digits } });
+});

@@ -4,7 +4,7 @@ import { evaluateTemplate } from './evaluate.ts';
 import { findFunction } from './functions/catalogue.ts';
 import { isTemplate, nodesOf, parseTemplate } from './parser.ts';
 import type { Scope } from './scope.ts';
-import { toJson } from './values.ts';
+import { toExactJson } from './values.ts';
 
 /** Studio saves dynamic content as `{ "value": "@...", "type": "Expression" }`. */
 export function unwrapExpression(json: Json): Json {
@@ -38,7 +38,7 @@ export function expressionsIn(json: Json): { text: string; path: JsonPath }[] {
 export function resolveExpressions(json: JsonObject, scope: Scope): JsonObject;
 export function resolveExpressions(json: Json, scope: Scope): Json;
 export function resolveExpressions(json: Json, scope: Scope): Json {
-  return mapExpressions(json, (text) => toJson(evaluateTemplate(text, scope)));
+  return mapExpressions(json, (text) => toExactJson(evaluateTemplate(text, scope)));
 }
 
 /** Whether any part of a document is known only when it runs. */

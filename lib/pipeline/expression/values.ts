@@ -44,6 +44,11 @@ export function toJson(value: Value): Json {
   return typeof value === 'bigint' ? Number(value) : value;
 }
 
+/** A value that leaves its expression. An integer that JSON would round, such as one from ticks(), goes as its digits. */
+export function toExactJson(value: Value): Json {
+  return typeof value === 'bigint' ? String(value) : toJson(value);
+}
+
 /** The name of a value's type, as Synapse's messages give it. */
 export function typeName(value: Value): string {
   if (value === null) return 'Null';
