@@ -88,7 +88,11 @@ export class Secrets {
       ...record,
       input: secureInput ? { SecureInput: MASK } : this.mask(record.input),
       output: secureOutput && record.output !== null ? { SecureOutput: MASK } : this.mask(record.output),
-      error: { ...record.error, message: this.maskText(record.error.message) },
+      error: {
+        ...record.error,
+        errorCode: this.maskText(record.error.errorCode),
+        message: this.maskText(record.error.message),
+      },
       warnings: record.warnings?.map((warning) => this.maskText(warning)),
       writes: record.writes && JSON.parse(this.maskText(JSON.stringify(record.writes))),
       detail: secureOutput || record.detail === undefined ? undefined : this.mask(record.detail),

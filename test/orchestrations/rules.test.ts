@@ -314,3 +314,9 @@ it('keeps every digit of a 64-bit integer that is passed on', async () => {
   expect(result.activity('Keep').input).toMatchObject({ value: digits });
   expect(result.activity('Send').input).toMatchObject({ headers: { id: digits } });
 });
+
+it("masks a secret in an error's code", async () => {
+  const stop = activity('Stop', 'Fail', { message: 'no', errorCode: expr('@pipeline().parameters.key') });
+  const result = await run([stop], { parameters: { key: { type: 'SecureString' } } }, { key: 'sesame' });
+  expect(result.activity('Stop').error.errorCode).toBe('**********');
+});
