@@ -109,3 +109,13 @@ it('evaluates each line of standard input', async () => {
     '{"error":"The function \'int\' cannot convert \'x\' to an integer."}',
   ]);
 });
+
+it('warns of a parameter that a recovery run cannot change', async () => {
+  const { cli } = await sandbox({
+    workspace: pipeline('p', [], { parameters: { day: { type: 'string' } } }),
+  });
+  const { runId } = JSON.parse((await cli('run', 'p', '-p', 'day=Monday', '--json')).stdout);
+  const { stdout, stderr } = await cli('run', 'p', '--recover', runId, '-p', 'day=Friday', '--json');
+  expect(JSON.parse(stdout).parameters).toEqual({ day: 'Monday' });
+  expect(stderr).toContain('-p day has no effect');
+});

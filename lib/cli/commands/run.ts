@@ -3,7 +3,9 @@ import { prepareActivities } from '../../execution/run-lifecycle.ts';
 import type { RunRequest } from '../../execution/start-run.ts';
 import { LocalHost } from '../../local/host.ts';
 import { cancellably, runToEnd } from '../../local/run-to-end.ts';
+import { property } from '../../pipeline/expression/values.ts';
 import { readPipeline } from '../../pipeline/read-pipeline.ts';
+import { MASK } from '../../pipeline/secrets.ts';
 import { runStore } from '../../runs/store.ts';
 import type { Runtime } from '../../runtime/runtime.ts';
 import type { EngineName } from '../../workspace/config.ts';
@@ -40,6 +42,7 @@ export async function main(options: RunOptions, pipeline = ''): Promise<ExitStat
   };
   return withRuntime(options, async (runtime, interrupted) => {
     await warmUp(runtime, pipeline);
+    await warnOfUnusedParameters(runtime, request);
     const host = await LocalHost.start(runtime, { skipWaits });
     if (host.abandoned().length > 0)
       progress('Earlier runs were left unfinished. `myelin serve` finishes them.');
@@ -54,6 +57,18 @@ export async function main(options: RunOptions, pipeline = ''): Promise<ExitStat
     } else print(summary);
     return result.status === 'Succeeded' ? 0 : 1;
   });
+}
+
+async function warnOfUnusedParameters(
+  runtime: Runtime,
+  { recovery, parameters = {} }: RunRequest,
+): Promise<void> {
+  const earlier = recovery && (await runtime.service(runStore).get(recovery.runId));
+  for (const [name, value] of Object.entries(parameters)) {
+    const kept = earlier && property(earlier.parameters, name);
+    if (kept !== undefined && kept !== value && !kept.includes(MASK))
+      progress(`warning: -p ${name} has no effect. A recovery run keeps the earlier value, '${kept}'.`);
+  }
 }
 
 /** Starts slow preparations, such as the Python kernel, before the host has loaded. */
