@@ -163,7 +163,11 @@ function itemType({ isFolder }: LakeFile): string {
 }
 
 /** With a filter on time, only files are listed. */
-async function childItems({ location }: LakeFile, dataset: FilesDataset, store: Settings): Promise<Json> {
+export async function childItems(
+  { location }: LakeFile,
+  dataset: FilesDataset,
+  store: Settings,
+): Promise<Json[]> {
   const { modifiedAfter, modifiedBefore } = modifiedWindow(store, dataset);
   const passes = ({ isFolder, modified }: LakeFile): boolean =>
     !(modifiedAfter || modifiedBefore) ||

@@ -6,6 +6,7 @@ import type { Job } from '../runtime/job.ts';
 import { type ActivityType, Pending } from './activity-type.ts';
 import { checkDatasetAt } from './copy/check.ts';
 import { itemOf } from './copy/select-files.ts';
+import { childItems } from './get-metadata.ts';
 import { checkAt, settingsOf } from './settings.ts';
 
 const DEFAULT_SLEEP_SECONDS = 10;
@@ -41,6 +42,8 @@ async function probe(job: Job, dataset: Dataset, settings: Settings): Promise<Js
   const output = { exists: true, itemName: item.location.name };
   if (!item.isFolder)
     return item.size >= (settings.count('minimumSize') ?? 0) ? { ...output, size: item.size } : undefined;
-  const hasChildren = (await item.location.list()).length > 0;
-  return hasChildren === (settings.flag('childItems') ?? hasChildren) ? output : undefined;
+  const children = await childItems(item, dataset, settings.child('storeSettings'));
+  const hasChildren = children.length > 0;
+  const isAsWanted = hasChildren === (settings.flag('childItems') ?? hasChildren);
+  return isAsWanted ? { ...output, childItems: children } : undefined;
 }

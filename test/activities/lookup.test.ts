@@ -113,7 +113,10 @@ test('Validation passes what is there, and times out on what is not', async () =
   const validate = (path: string, settings: object) =>
     bench.run('Validation', { timeout: '0.00:00:25', sleep: 10, ...settings }, [csv(path)]);
   expect(await validate('d/a.csv', { minimumSize: 3 })).toMatchObject({ exists: true, size: 3 });
-  expect(await validate('d/', { childItems: true })).toMatchObject({ exists: true });
+  expect(await validate('d/', { childItems: true })).toMatchObject({
+    exists: true,
+    childItems: [{ name: 'a.csv', type: 'File' }],
+  });
   await expect(validate('d/a.csv', { minimumSize: 4 })).rejects.toThrow(/time/i);
   await expect(validate('d/', { childItems: false })).rejects.toThrow(/time/i);
 });
