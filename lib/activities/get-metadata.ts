@@ -5,6 +5,7 @@ import { InvalidError, MyelinError, UnsupportedError } from '../core/errors.ts';
 import type { Json, JsonObject } from '../core/json.ts';
 import { sameName } from '../core/names.ts';
 import { byteChunks } from '../formats/files/bytes.ts';
+import { isModifiedWithin } from '../formats/files/find.ts';
 import type { DataType, Field } from '../plan/types.ts';
 import type { Job } from '../runtime/job.ts';
 import type { LakeFile } from '../stores/lake/location.ts';
@@ -168,10 +169,10 @@ export async function childItems(
   dataset: FilesDataset,
   store: Settings,
 ): Promise<Json[]> {
-  const { modifiedAfter, modifiedBefore } = modifiedWindow(store, dataset);
-  const passes = ({ isFolder, modified }: LakeFile): boolean =>
-    !(modifiedAfter || modifiedBefore) ||
-    (!isFolder && modified >= (modifiedAfter ?? modified) && !(modifiedBefore && modified >= modifiedBefore));
+  const window = modifiedWindow(store, dataset);
+  const isFiltered = window.modifiedAfter || window.modifiedBefore;
+  const passes = (child: LakeFile): boolean =>
+    !isFiltered || (!child.isFolder && isModifiedWithin(child, window));
   return (await location.list())
     .filter(passes)
     .map((child) => ({ name: child.location.name, type: itemType(child) }));

@@ -1,6 +1,6 @@
 import { present } from '../core/errors.ts';
 import { sameName } from '../core/names.ts';
-import { type Output, project, SINGLE_ROW } from '../plan/build.ts';
+import { appendAll, type Output, project, SINGLE_ROW } from '../plan/build.ts';
 import type { Column, Expr } from '../plan/expressions.ts';
 import type { Relation } from '../plan/relations.ts';
 import { columnsRead } from '../plan/walk.ts';
@@ -98,12 +98,6 @@ export function extend(stream: Stream, additions: readonly Mapping[], origin: st
     else mappings[index] = { ...addition, from: mappings[index]?.from };
   }
   return reshape(stream, mappings, origin);
-}
-
-/** The relation with more columns, and those columns. */
-export function appendAll(relation: Relation, additions: readonly Mapping[]): [Relation, Column[]] {
-  const wider = project(relation, [...relation.columns, ...additions]);
-  return [wider, wider.columns.slice(relation.columns.length)];
 }
 
 export function append(relation: Relation, name: string, expr: Expr): [Relation, Column] {

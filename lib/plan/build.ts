@@ -48,6 +48,12 @@ export function project(input: Relation, outputs: readonly Output[]): Relation {
   return { kind: 'project', input, columns: columnsOf(outputs), exprs: outputs.map(exprOf) };
 }
 
+/** The relation with more columns, and those columns. */
+export function appendAll(relation: Relation, additions: readonly Output[]): [Relation, Column[]] {
+  const wider = project(relation, [...relation.columns, ...additions]);
+  return [wider, wider.columns.slice(relation.columns.length)];
+}
+
 /** The same rows under new column ids. Needed when a relation appears twice in one query. */
 export function refresh(input: Relation, names: readonly string[] = []): Relation {
   return project(

@@ -4,7 +4,13 @@ import type { Settings } from '../../connectors/settings.ts';
 import { mapConcurrently } from '../../core/concurrency.ts';
 import { InvalidError, MyelinError } from '../../core/errors.ts';
 import { lakeDataFile } from '../../formats/files/data-file.ts';
-import { containerOf, type FindOptions, type FoundFile, findFiles } from '../../formats/files/find.ts';
+import {
+  containerOf,
+  type FindOptions,
+  type FoundFile,
+  findFiles,
+  type TimeRange,
+} from '../../formats/files/find.ts';
 import { openTextFile } from '../../formats/files/text-file.ts';
 import { PathPattern } from '../../formats/files/wildcards.ts';
 import type { Job } from '../../runtime/job.ts';
@@ -26,10 +32,7 @@ export function itemOf(job: Job, dataset: FilesDataset): Location {
   return folderOf(job, dataset, `${dataset.folder.path}/${dataset.fileName ?? ''}`);
 }
 
-export function modifiedWindow(
-  store: Settings,
-  dataset?: FilesDataset,
-): Pick<FindOptions, 'modifiedAfter' | 'modifiedBefore'> {
+export function modifiedWindow(store: Settings, dataset?: FilesDataset): TimeRange {
   const bound = (name: string): Date | undefined => store.instant(name) ?? dataset?.ownFilters?.instant(name);
   return { modifiedAfter: bound('modifiedDatetimeStart'), modifiedBefore: bound('modifiedDatetimeEnd') };
 }

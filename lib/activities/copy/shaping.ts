@@ -3,7 +3,7 @@ import { didYouMean, sameName } from '../../core/names.ts';
 import { DOCUMENT_FIELD, isJsonType } from '../../formats/json/records.ts';
 import { duckDbCall } from '../../formats/text/typing.ts';
 import { jsonText, objectText } from '../../formats/text/value-text.ts';
-import { filter, project } from '../../plan/build.ts';
+import { appendAll, filter, project } from '../../plan/build.ts';
 import { type Branch, caseWhen, type Expr, literal } from '../../plan/expressions.ts';
 import { and, coalesce, convert, fail, isNotNull, isNull } from '../../plan/operators.ts';
 import type { Relation } from '../../plan/relations.ts';
@@ -79,13 +79,11 @@ export async function shapeRows(
 function computedOnce(input: Relation, all: readonly Shaped[]): [Relation, readonly Shaped[]] {
   const checked = all.filter(({ problems }) => problems.length > 0);
   if (checked.length === 0) return [input, all];
-  const rows = project(input, [
-    ...input.columns,
-    ...checked.map(({ value }) => ({ name: 'value', expr: value })),
-  ]);
-  const columns = new Map(
-    checked.map((shaped, index) => [shaped, rows.columns[input.columns.length + index]]),
+  const [rows, added] = appendAll(
+    input,
+    checked.map(({ value }) => ({ name: 'value', expr: value })),
   );
+  const columns = new Map(checked.map((shaped, index) => [shaped, added[index]]));
   const reusing = (shaped: Shaped): Shaped => {
     const reuse = (expr: Expr): Expr =>
       rewrite(expr, (part) => (part === shaped.value ? columns.get(shaped) : undefined));

@@ -9,6 +9,8 @@ import {
   STORAGE_SINK_OPTIONS,
   storageAddress,
   storageLocation,
+  TIME_RANGE_OPTIONS,
+  timeRange,
 } from './storage.ts';
 
 const ENTITY_OPTIONS = [
@@ -50,22 +52,12 @@ function definitionOf(job: Job, endpoint: Endpoint): CdmWriteOptions['definition
 /** The Common Data Model. */
 export const cdm: Connector = {
   source: {
-    options: [
-      ...LOCATION_OPTIONS,
-      ...ENTITY_OPTIONS,
-      'ignoreNoFilesFound',
-      'modifiedAfter',
-      'modifiedBefore',
-    ],
+    options: [...LOCATION_OPTIONS, ...ENTITY_OPTIONS, 'ignoreNoFilesFound', ...TIME_RANGE_OPTIONS],
     // The manifest itself says where its entities are defined.
     ignoredOptions: ['local', 'github_repository', 'github_branch'],
     plan(endpoint) {
-      const { options } = endpoint;
-      const [addressIn, allowsNone] = [planAddress(endpoint), options.flag('ignoreNoFilesFound')];
-      const times = {
-        modifiedAfter: options.moment('modifiedAfter'),
-        modifiedBefore: options.moment('modifiedBefore'),
-      };
+      const [addressIn, allowsNone] = [planAddress(endpoint), endpoint.options.flag('ignoreNoFilesFound')];
+      const times = timeRange(endpoint);
       return {
         async read(job) {
           const address = addressIn(job);

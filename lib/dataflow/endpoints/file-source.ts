@@ -14,7 +14,14 @@ import type { FollowUp } from '../progress.ts';
 import type { Connector, Endpoint, SourceReader } from './connector.ts';
 import { FORMAT_OPTIONS, fileFormat } from './file-formats.ts';
 import { INCREMENTAL_OPTIONS, increment, isIncremental } from './incremental.ts';
-import { LOCATION_OPTIONS, refuseNullPaths, storageAddress, storageLocation } from './storage.ts';
+import {
+  LOCATION_OPTIONS,
+  refuseNullPaths,
+  storageAddress,
+  storageLocation,
+  TIME_RANGE_OPTIONS,
+  timeRange,
+} from './storage.ts';
 
 export const fileSource: Connector['source'] = {
   options: [
@@ -26,7 +33,7 @@ export const fileSource: Connector['source'] = {
       'wildcardPaths',
       'fileList',
     ],
-    ...['ignoreNoFilesFound', 'partitionRootPath', 'modifiedAfter', 'modifiedBefore', 'rowUrlColumn'],
+    ...['ignoreNoFilesFound', 'partitionRootPath', ...TIME_RANGE_OPTIONS, 'rowUrlColumn'],
     ...[
       'purgeFiles',
       'moveFiles',
@@ -88,11 +95,7 @@ export const fileSource: Connector['source'] = {
 /** Finds the source's files once, and arranges what happens to them after the run. */
 function planSearch(endpoint: Endpoint): (job: Job) => Promise<FoundFile[]> {
   const { options, environment, fullName } = endpoint;
-  const filters = {
-    modifiedAfter: options.moment('modifiedAfter'),
-    modifiedBefore: options.moment('modifiedBefore'),
-    allowMissing: options.flag('ignoreNoFilesFound'),
-  };
+  const filters = { ...timeRange(endpoint), allowMissing: options.flag('ignoreNoFilesFound') };
   const [isChangesOnly, rootPath] = [isIncremental(endpoint), options.text('partitionRootPath')];
   const followUpOf = planFollowUp(endpoint);
   if (followUpOf) refuseNullPaths(endpoint, options.flag('purgeFiles') ? 'purgeFiles' : 'moveFiles');

@@ -1,4 +1,5 @@
 import { addressIn } from '../../connectors/dataset.ts';
+import type { TimeRange } from '../../formats/files/find.ts';
 import type { Job } from '../../runtime/job.ts';
 import type { Address } from '../../stores/lake/lake.ts';
 import type { Location } from '../../stores/lake/location.ts';
@@ -12,6 +13,12 @@ export const STORAGE_SINK_OPTIONS = {
   options: [...LOCATION_OPTIONS, 'preCommands', 'postCommands'],
   ignoredOptions: ['umask'],
 } satisfies OptionNames;
+
+export const TIME_RANGE_OPTIONS = ['modifiedAfter', 'modifiedBefore'];
+
+export function timeRange({ options }: Endpoint): TimeRange {
+  return { modifiedAfter: options.moment('modifiedAfter'), modifiedBefore: options.moment('modifiedBefore') };
+}
 
 export function refuseFileCommands({ options }: Endpoint): void {
   for (const name of ['preCommands', 'postCommands']) {

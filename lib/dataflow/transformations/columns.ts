@@ -1,6 +1,6 @@
 import { InvalidError, present } from '../../core/errors.ts';
 import { didYouMean, foldName, sameName } from '../../core/names.ts';
-import { unnest } from '../../plan/build.ts';
+import { appendAll, unnest } from '../../plan/build.ts';
 import { caseWhen, type Expr, FALSE, literal } from '../../plan/expressions.ts';
 import { isNull } from '../../plan/operators.ts';
 import { STRING } from '../../plan/types.ts';
@@ -11,7 +11,6 @@ import { convertTo, lossOf } from '../functions/conversion.ts';
 import type { Node } from '../script/syntax.ts';
 import { scriptTypeName } from '../script/types.ts';
 import {
-  appendAll,
   ERROR_MARK,
   extend,
   type Loss,

@@ -159,30 +159,36 @@ export function mergeFields(
   evolve: boolean,
   parent = '',
 ): TableField[] {
-  const added = incoming.filter(({ name }) => !table.some((field) => sameName(field.name, name)));
-  if (added[0] && !evolve) {
+  const [stranger] = fieldsNotIn(table, incoming);
+  if (stranger && !evolve) {
     throw new InvalidError(
       'SchemaMismatch',
-      `A schema mismatch: the table has no column '${parent}${added[0].name}'. Turn on mergeSchema to add it, or overwrite the schema.`,
+      `A schema mismatch: the table has no column '${parent}${stranger.name}'. Turn on mergeSchema to add it, or overwrite the schema.`,
     );
   }
-  const kept = table.map((field) => {
-    const match = incoming.find(({ name }) => sameName(name, field.name));
-    return match
-      ? { ...field, type: mergeTypes(field.type, match.type, evolve, parent + field.name) }
-      : field;
-  });
-  return [...kept, ...added.map(nullableField)];
+  return joinByName(table, incoming, (own, type) => mergeTypes(own.type, type, evolve, parent + own.name));
 }
 
 /** The table's fields, with the incoming ones that it lacks at any depth. Those that it has keep their types. */
 export function withNewFields(table: readonly TableField[], incoming: readonly Field[]): TableField[] {
+  return joinByName(table, incoming, (own, type) => withNewMembers(own.type, type));
+}
+
+function fieldsNotIn(table: readonly Field[], incoming: readonly Field[]): Field[] {
+  return incoming.filter(({ name }) => !table.some((field) => sameName(field.name, name)));
+}
+
+/** The table's fields, then the new ones. `typeOf` decides for a field that both have. */
+function joinByName(
+  table: readonly TableField[],
+  incoming: readonly Field[],
+  typeOf: (own: TableField, incoming: DataType) => DataType,
+): TableField[] {
   const kept = table.map((field) => {
     const match = incoming.find(({ name }) => sameName(name, field.name));
-    return match ? { ...field, type: withNewMembers(field.type, match.type) } : field;
+    return match ? { ...field, type: typeOf(field, match.type) } : field;
   });
-  const added = incoming.filter(({ name }) => !table.some((field) => sameName(field.name, name)));
-  return [...kept, ...added.map(nullableField)];
+  return [...kept, ...fieldsNotIn(table, incoming).map(nullableField)];
 }
 
 function withNewMembers(table: DataType, incoming: DataType): DataType {

@@ -1,3 +1,5 @@
+import type * as Jsonc from 'jsonc-parser';
+import { lazyPackage } from '../../core/lazy-package.ts';
 import { quoteText } from '../../engine/duckdb/syntax.ts';
 import { scan } from '../../plan/build.ts';
 import {
@@ -6,6 +8,7 @@ import {
   DOUBLE,
   decimalType,
   field,
+  MAX_PRECISION,
   STRING,
   structType,
 } from '../../plan/types.ts';
@@ -16,9 +19,10 @@ import { type JsonFile, recordsSql } from './json-file.ts';
 
 // DuckDB parses a JSON number as a double or a 64-bit integer. The few records with a longer one are read here.
 
+const jsonc = lazyPackage<typeof Jsonc>('jsonc-parser');
+
 const DOUBLE_DIGITS = 15;
 const LONG_AS_DECIMAL_DIGITS = 20;
-const MAX_DECIMAL_DIGITS = 38;
 
 /** These may match inside a string too, which only costs time. */
 const VALUE_START = String.raw`[:,\[]\s*-?`;
@@ -32,19 +36,16 @@ interface JsonNumber {
   readonly text: string;
 }
 
-async function numberFinder(): Promise<(record: string) => JsonNumber[]> {
-  const { visit } = await import('jsonc-parser');
-  return (record) => {
-    const found: JsonNumber[] = [];
-    visit(record, {
-      onLiteralValue(value, offset, length, _line, _column, path) {
-        if (typeof value !== 'number' || length <= DOUBLE_DIGITS) return;
-        const keys = path().filter((step) => typeof step === 'string');
-        found.push({ keys, offset, text: record.slice(offset, offset + length) });
-      },
-    });
-    return found;
-  };
+function numbersIn(record: string): JsonNumber[] {
+  const found: JsonNumber[] = [];
+  jsonc().visit(record, {
+    onLiteralValue(value, offset, length, _line, _column, path) {
+      if (typeof value !== 'number' || length <= DOUBLE_DIGITS) return;
+      const keys = path().filter((step) => typeof step === 'string');
+      found.push({ keys, offset, text: record.slice(offset, offset + length) });
+    },
+  });
+  return found;
 }
 
 function texts(job: Job, select: string): AsyncGenerator<Row[]> {
@@ -77,7 +78,6 @@ export async function withExactDecimals(job: Job, file: JsonFile, record: DataTy
     `${records} WHERE regexp_matches(json, ${quoteText(LONG_FRACTION)}) LIMIT 1`,
   );
   if (rows.length === 0) return file;
-  const numbersIn = await numberFinder();
   const mayBeLong = new RegExp(LONG_FRACTION);
   const quoted = (text: string): string =>
     (mayBeLong.test(text) ? numbersIn(text) : [])
@@ -109,7 +109,6 @@ export async function inferWithLongIntegers(
     job,
     `SELECT json FROM (${records}) WHERE regexp_matches(json, ${pattern})`,
   )) {
-    const numbersIn = await numberFinder();
     for (const { keys, text } of batch.flatMap(([record]) => numbersIn(String(record)))) {
       if (!/^-?\d+$/.test(text) || BigInt.asIntN(64, BigInt(text)) === BigInt(text)) continue;
       const path = JSON.stringify(keys);
@@ -125,7 +124,7 @@ export async function inferWithLongIntegers(
       );
     const digits = type.kind === 'long' ? digitsAt.get(JSON.stringify(keys)) : undefined;
     if (!digits) return type;
-    return digits > MAX_DECIMAL_DIGITS ? DOUBLE : decimalType(Math.max(digits, LONG_AS_DECIMAL_DIGITS), 0);
+    return digits > MAX_PRECISION ? DOUBLE : decimalType(Math.max(digits, LONG_AS_DECIMAL_DIGITS), 0);
   };
   // Shortened, or DuckDB would take them for doubles.
   return widened(

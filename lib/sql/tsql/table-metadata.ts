@@ -34,6 +34,10 @@ export function constraintsOf({ properties }: Snapshot): Constraint[] {
   return JSON.parse(properties[CONSTRAINTS] ?? '[]');
 }
 
+export function hasConstraintNamed(snapshot: Snapshot, kind: Constraint['kind'], name: string): boolean {
+  return constraintsOf(snapshot).some((each) => each.kind === kind && sameName(each.name ?? '', name));
+}
+
 function columnsOfConstraint(constraint: Constraint): readonly string[] {
   if (constraint.kind === 'default') return [constraint.column];
   return 'columns' in constraint ? constraint.columns : [];

@@ -9,7 +9,7 @@ import {
 } from '../../../warehouse/catalog.ts';
 import { type Connection, MASTER } from '../connection.ts';
 import type { Constraint } from '../syntax/statements.ts';
-import { constraintsOf } from '../table-metadata.ts';
+import { hasConstraintNamed } from '../table-metadata.ts';
 
 const TEMPDB = 'tempdb';
 
@@ -82,8 +82,7 @@ export async function hasConstraint(
 ): Promise<boolean> {
   for (const object of await connection.warehouse.catalog.objects(database)) {
     if (object.kind !== 'table' || !sameName(object.schema, schema)) continue;
-    const constraints = constraintsOf(await connection.warehouse.table(object).snapshot());
-    if (constraints.some((each) => each.kind === kind && sameName(each.name ?? '', name))) return true;
+    if (hasConstraintNamed(await connection.warehouse.table(object).snapshot(), kind, name)) return true;
   }
   return false;
 }

@@ -10,7 +10,7 @@ import { binderFor } from '../binding/semantics.ts';
 import { type LiveContext, storedSnapshot } from '../connection.ts';
 import { parseExpression } from '../syntax/script.ts';
 import type { Constraint, ObjectName, StatementOf, TableChange, TableShape } from '../syntax/statements.ts';
-import { constraintsOf, deltaShape } from '../table-metadata.ts';
+import { constraintsOf, deltaShape, hasConstraintNamed } from '../table-metadata.ts';
 import { convertForColumn } from '../types/convert.ts';
 import { columnNamed } from './constraints.ts';
 import { openWritable } from './tables.ts';
@@ -138,10 +138,8 @@ export async function dropIndexes(
 ): Promise<void> {
   for (const { table, name } of indexes) {
     const snapshot = await storedSnapshot(table, context);
-    const isKept =
-      snapshot &&
-      constraintsOf(snapshot).some((each) => each.kind === 'unique' && sameName(each.name ?? '', name));
-    if (isKept) await alterTable(table, { kind: 'drop constraint', names: [name], ifExists: true }, context);
+    if (snapshot && hasConstraintNamed(snapshot, 'unique', name))
+      await alterTable(table, { kind: 'drop constraint', names: [name], ifExists: true }, context);
   }
 }
 

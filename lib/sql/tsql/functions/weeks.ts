@@ -1,5 +1,4 @@
-import type { Expr } from '../../../plan/expressions.ts';
-import { literal } from '../../../plan/expressions.ts';
+import { type Expr, literal } from '../../../plan/expressions.ts';
 import { STRING } from '../../../plan/types.ts';
 import { convertTo } from '../types/convert.ts';
 import { intLiteral } from '../types/operation.ts';
